@@ -1,5 +1,7 @@
 """The errors and warnings that bad input raises."""
 
+from numbers import Integral
+
 
 class DeadlineError(Exception):
     """A fault in what the user gave. The command line prints it as one line."""
@@ -35,3 +37,10 @@ class ScenarioWarning(UserWarning):
 
 class AgentWarning(UserWarning):
     """The agent can be played, but perhaps not as was meant."""
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """`value` as an int, or an `OptionError` that names it. True may stand for a seed or an index, but is no count."""
+    if not isinstance(value, Integral) or int(value) < least or (value is True and least > 0):
+        raise OptionError(f"{name} must be a whole number, {least} or more, not {value!r:.60}")
+    return int(value)
