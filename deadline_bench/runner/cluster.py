@@ -7,7 +7,9 @@ time limits, crashes and thread counts behave alike, and a task is tried again o
 import logging
 import re
 import socket
+import warnings
 from collections.abc import Generator, Sequence
+from numbers import Real
 from typing import Any
 
 from deadline_bench.agent_lookup import describe_exception
@@ -33,8 +35,16 @@ def check_address(address: str) -> None:
         raise OptionError(f"a Ray address is HOST:PORT, ray://HOST:PORT or auto, not {address!r}")
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
-    """Outcomes as they come. Closing the generator cancels the rest."""
+def check_gpus(gpus: float, address: str | None) -> None:
+    """Ray gives a task whole GPUs, or a share of one that is no smaller than 0.0001."""
+    if not isinstance(gpus, Real) or not (0.0001 <= gpus < 1 or (gpus >= 0 and gpus % 1 == 0)):
+        raise OptionError(f"gpus is a whole number of GPUs for each job, or a share of one such as 0.25, not {gpus!r}")
+    if gpus and address is None:
+        raise OptionError("gpus is for a Ray cluster; a local job can use every GPU of this machine")
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str, gpus: float = 0) -> Generator[Outcome, None, None]:
+    """Outcomes as they come. Each job holds one CPU and `gpus` GPUs. Closing the generator cancels the rest."""
     try:
         import ray
     except ImportError:
@@ -49,7 +59,10 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None
             raise OptionError(f"cannot join the Ray cluster at {address}: {error}") from None
     pending: dict[Any, tuple[Job, int]] = {}
     try:
-        task = ray.remote(num_cpus=1, max_retries=0)(_task)
+        if gpus and not any(node["Alive"] and node["Resources"].get("GPU", 0) >= gpus for node in ray.nodes()):
+            warnings.warn(f"no node of the cluster has {gpus:g} GPU, so the jobs wait until one joins", stacklevel=2)
+        # A kept worker would go on seeing the GPUs of its first job, and holding their memory.
+        task = ray.remote(num_cpus=1, num_gpus=float(gpus), max_calls=1 if gpus else 0, max_retries=0)(_task)
         # An agent's files are sent once, not with every job.
         listed = {name: ray.put(agent) for name, agent in {job.agent.name: job.agent for job in jobs}.items()}
 

@@ -4,6 +4,7 @@ import random
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,19 @@ def seeded_globals(seed: int) -> Iterator[None]:
         random.seed(seed)
         np.random.seed(seed)
         if torch := sys.modules.get("torch"):
-            # One by one, since torch.manual_seed would also reach devices whose state cannot be read yet.
-            on_gpus = torch.cuda.default_generators if torch.cuda.is_initialized() else ()
-            for generator in torch.default_generator, *on_gpus:
-                restore.callback(generator.set_state, generator.get_state())
-                generator.manual_seed(seed)
+            _keep_torch_states(torch, restore)
+            torch.manual_seed(seed)  # on every device, even one that starts later
         yield
+
+
+def _keep_torch_states(torch: Any, restore: ExitStack) -> None:
+    restore.callback(torch.set_rng_state, torch.get_rng_state())
+    if torch.backends.mps.is_available():
+        restore.callback(torch.mps.set_rng_state, torch.mps.get_rng_state())
+    for gpus in torch.cuda, torch.xpu:
+        if gpus.is_initialized():
+            restore.callback(gpus.set_rng_state_all, gpus.get_rng_state_all())
+        else:
+            # Reading a state would start the device, and no forked process could then use it. It has drawn nothing
+            # yet, so its state is the seed that the caller's own torch.manual_seed gave it.
+            restore.callback(gpus.manual_seed_all, torch.initial_seed())
