@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,13 +40,12 @@ class Plot:
 
     title: str
     caption: str
-    draw: Callable[[], Figure]
-    draw_narrow: Callable[[], Figure] | None = None  # the same with its panels stacked
+    draw: Callable[[bool], Figure]  # given whether it must fit a phone
     _rendered: dict[str, bytes] = field(default_factory=dict)
 
     @cached_property
     def figure(self) -> Figure:
-        return self.draw()
+        return self.draw(False)
 
     def render(self, file_format: str) -> bytes:
         if file_format not in self._rendered:
@@ -62,7 +61,7 @@ def aggregate_plot(report: Report, ranking: Ranking) -> Plot | None:
     word = report.denominators[ranking.scenarios[0]].word
     looks = plot_style.looks(report.kinds)
 
-    def draw(narrow: bool = False) -> Figure:
+    def draw(narrow: bool) -> Figure:
         height = 0.65 + 0.22 * len(ranked)
         with plot_style.figure(*((NARROW_WIDTH, 2 * height) if narrow else (WIDTH, height))) as figure:
             panels = figure.subplots(*((2, 1) if narrow else (1, 2)), sharey=True, gridspec_kw={"wspace": 0.06})
@@ -76,7 +75,7 @@ def aggregate_plot(report: Report, ranking: Ranking) -> Plot | None:
         return figure
 
     caption = f"Interquartile mean and mean gap to the {word}, with 95% intervals."
-    return Plot("Aggregates", caption, draw, partial(draw, narrow=True))
+    return Plot("Aggregates", caption, draw)
 
 
 def profile_plot(report: Report, ranking: Ranking) -> Plot | None:
@@ -91,7 +90,7 @@ def profile_plot(report: Report, ranking: Ranking) -> Plot | None:
     if spans[0][0] < 0.8 and np.mean(scores > ZOOM_FROM) > 0.25:
         spans.append((ZOOM_FROM, max(scores.max(), 1) + 0.003))
 
-    def draw(narrow: bool = False) -> Figure:
+    def draw(narrow: bool) -> Figure:
         legend_columns = 2 if narrow else 4 + (max(map(len, shown)) < 15)
         legend_height = LEGEND_ROW_HEIGHT * math.ceil(len(shown) / legend_columns)
         width, height = (NARROW_WIDTH, 2.4 * len(spans)) if narrow else (WIDTH, 2.8)
@@ -115,7 +114,7 @@ def profile_plot(report: Report, ranking: Ranking) -> Plot | None:
         f"The share of runs{part} that score above each level, with pointwise 95% bands. Further up and to the right "
         "is better. Scores below 0 are cut off."
     )
-    return Plot("Performance profiles", caption, draw, partial(draw, narrow=True))
+    return Plot("Performance profiles", caption, draw)
 
 
 def curve_plot(report: Report, scenarios: Sequence[str]) -> Plot | None:
@@ -125,7 +124,7 @@ def curve_plot(report: Report, scenarios: Sequence[str]) -> Plot | None:
     if not learners:
         return None
 
-    def draw() -> Figure:
+    def draw(narrow: bool) -> Figure:
         columns = min(len(learners), PANELS_IN_A_ROW)
         rows = math.ceil(len(learners) / columns)
         agents = sorted({cell.agent for cells in learners.values() for cell in cells})
@@ -171,7 +170,7 @@ def size_plot(report: Report, ranking: Ranking) -> Plot | None:
     if not (report.by_division and shown and moves.keys() >= set(ranking.scenarios)):
         return None
 
-    def draw(narrow: bool = False) -> Figure:
+    def draw(narrow: bool) -> Figure:
         tracks = [track for track in report.tracks if track.scenarios]
         with plot_style.figure(*((NARROW_WIDTH, 3.2 * len(tracks) + 0.8) if narrow else (WIDTH, 4.4))) as figure:
             sizes = {} if narrow else {"width_ratios": [len(track.scenarios) + 1 for track in tracks]}
@@ -189,7 +188,7 @@ def size_plot(report: Report, ranking: Ranking) -> Plot | None:
         f"which is the length of an action. Both scales are logarithmic, and scenarios of equal size stand side by "
         f"side. Bars are as in the tables, and gaps below {SMALLEST_GAP:.2%} are drawn there."
     )
-    return Plot("Gap against size", caption, draw, partial(draw, narrow=True))
+    return Plot("Gap against size", caption, draw)
 
 
 def mean_curve(cell: Cell) -> tuple[Floats, Floats]:

@@ -43,7 +43,7 @@ def regret_plot(report: Report, family: str) -> Plot | None:
     if not cells:
         return None
 
-    def draw() -> Figure:
+    def draw(narrow: bool) -> Figure:
         with plot_style.figure(6.4, 3.4) as figure:
             axes = figure.subplots()
             for cell in cells:

@@ -39,6 +39,10 @@ def outline(report: Report) -> list[Section]:
     return [_section(report, ranking) for ranking in report.rankings]
 
 
+def plots(sections: Iterable[Section]) -> dict[str, Plot]:
+    return {name: part for section in sections for name, part in section.parts.items() if isinstance(part, Plot)}
+
+
 def method_text(report: Report) -> str:
     return METHOD + CONTROLLED * (report.results[0].suite_estimator == "controlled") + LIVES * report.lives
 
@@ -67,7 +71,7 @@ def _section(report: Report, ranking: Ranking) -> Section:
     parts: dict[str, Table | Plot | None] = {"ranking": tables.ranking_table(report, ranking)}
     if not ranking.scenarios:
         parts.clear()
-    if ranking is (report.overall or report.tracks[0]):
+    if ranking is report.rankings[0]:
         parts["sizes"] = figures.size_plot(report, ranking)
     if track != OVERALL and report.lives:
         for family in (name for name in report.scenarios_in(track) if name in report.families):  # one at most

@@ -15,8 +15,8 @@ from deadline_bench.report import tables
 from deadline_bench.report.estimates import Estimate
 from deadline_bench.report.figures import Plot, leaders
 from deadline_bench.report.formats import markdown
-from deadline_bench.report.outline import Section, outline, summary
-from deadline_bench.report.standings import OVERALL, Cell, Report, Standing, load_report
+from deadline_bench.report.outline import Section, outline, plots, summary
+from deadline_bench.report.standings import OVERALL, Cell, Ranking, Report, Standing, load_report
 from deadline_bench.report.tables import NOTHING, Entry, Table
 from deadline_bench.results import Result
 from deadline_env.errors import DeadlineError, OptionError
@@ -24,10 +24,11 @@ from deadline_env.files import write_atomically
 
 COMMAND = "python -m deadline_bench.report.publish"
 RESULTS, README = "leaderboard", "README.md"
-CURRENT, UNSEEN = "v1", "unseen"
+CURRENT, UNSEEN = "v1", "unseen"  # the suites that the manual and the README show
 # docs/NAME.md, with its figures in docs/figures/NAME
-PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen", "v0": "leaderboard-v0"}
+PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen"}
 REFERENCE_OF_TRACK = {"attainable": "On the {} with a known optimum", "bound": "On the {} with only an upper bound"}
+UNSEEN_GUIDE = "[unseen.md](unseen.md) describes the families and the agents."
 START, END = "<!-- leaderboard:start -->", "<!-- leaderboard:end -->"
 
 
@@ -44,43 +45,30 @@ def contents(root: Path) -> dict[Path, str | Plot]:
     found = re.fullmatch(f"(.*?{START}).*({END}.*)", (root / README).read_text("utf-8"), re.DOTALL)
     if found is None:
         raise OptionError(f"{root / README} needs the lines {START} and {END}, between which the table goes")
+    current, unseen = (load_report(root / RESULTS / suite) for suite in (CURRENT, UNSEEN))
     files: dict[Path, str | Plot] = {}
-    blocks, reports = [], {suite: load_report(root / RESULTS / suite) for suite in PAGES}
-    for suite, page in PAGES.items():
-        report = reports[suite]
-        sections = outline(report)
-        plots = {name: part for section in sections for name, part in section.parts.items() if isinstance(part, Plot)}
-        files |= {root / "docs" / "figures" / page / f"{name}.svg": plot for name, plot in plots.items()}
-        files[root / "docs" / f"{page}.md"] = _page(suite, report, sections, reports[CURRENT])
-        if suite != "v0":
-            blocks.append(headline(report, f"{OVERALL}-sizes" in plots) if suite == CURRENT else lives_headline(report))
-    return files | {root / README: "\n".join([found[1], *blocks]) + found[2]}
+    for report, title, other, extra in [
+        (current, "Leaderboard", f"[Unseen networks]({PAGES[UNSEEN]}.md) have a page of their own.", []),
+        (unseen, "Leaderboard on unseen networks", UNSEEN_GUIDE, _beside_trained(unseen, current)),
+    ]:
+        page, sections = PAGES[report.suite], outline(report)
+        files |= {root / "docs" / "figures" / page / f"{name}.svg": plot for name, plot in plots(sections).items()}
+        files[root / "docs" / f"{page}.md"] = _page(report, sections, title, other, extra)
+    return files | {root / README: "\n".join([found[1], headline(current), lives_headline(unseen)]) + found[2]}
 
 
-def _page(suite: str, report: Report, sections: list[Section], current: Report) -> str:
-    if suite != "v0":
-        title, other = "Leaderboard on unseen networks", "[unseen.md](unseen.md) describes the families and the agents."
-        if suite == CURRENT:
-            title = "Leaderboard"
-            other = f"[Unseen networks]({PAGES[UNSEEN]}.md) and [the earlier suite]({PAGES['v0']}.md) have other pages."
-        closing = [
-            "These commands measure the results afresh, and the last one writes this page, its figures and the "
-            "README's table:",
-            "\n".join(["```sh", *_commands(report), COMMAND, "```"]),
-        ]
-    else:
-        title, other = f"Leaderboard of suite {suite}", f"[Suite {CURRENT}]({PAGES[CURRENT]}.md) is the current one."
-        closing = ["These results are frozen. Each file holds the settings that its agent was trained with."]
+def _page(report: Report, sections: list[Section], title: str, other: str, extra: list[str]) -> str:
     return markdown.join([
-        f"<!-- Generated from {RESULTS}/{suite} by `{COMMAND}`. Do not edit. -->\n# {title}",
+        f"<!-- Generated from {RESULTS}/{report.suite} by `{COMMAND}`. Do not edit. -->\n# {title}",
         f"{markdown.escape(summary(report))} Every ± is half of a 95% interval ([method](#method)). "
-        f"`deadline-bench report --published --suite {suite}` makes a sortable page of these results; "
+        f"`deadline-bench report --published --suite {report.suite}` makes a sortable page of these results; "
         f"[reports.md](reports.md) shows how to put your own beside them. {other}",
-        *markdown.body(sections, f"figures/{PAGES[suite]}"),
-        *(_beside_trained(report, current) if suite == UNSEEN else []),
+        *markdown.body(sections, f"figures/{PAGES[report.suite]}"),
+        *extra,
         *markdown.method(report),
-        "[reports.md](reports.md#statistical-method) gives the method in full.",
-        *closing,
+        "[reports.md](reports.md#statistical-method) gives the method in full. These commands measure the results "
+        "afresh, and the last one writes this page, its figures and the README's table:",
+        "\n".join(["```sh", *_commands(report), COMMAND, "```"]),
     ])  # fmt: skip
 
 
@@ -117,7 +105,7 @@ def _commands(report: Report) -> list[str]:
     for (agent, options), names in scenarios_of.items():
         agents_of[(*(() if set(names) == suite else ("--scenario", ",".join(names))), *options)].append(agent)
     head = ["deadline-bench", "run"]
-    tail = ["--suite", report.results[0].suite, "--out", f"{RESULTS}/{report.results[0].suite}", "--redo"]
+    tail = ["--suite", report.suite, "--out", f"{RESULTS}/{report.suite}", "--redo"]
     return [shlex.join([*head, *names, *options, *tail]) for options, names in agents_of.items()]
 
 
@@ -135,51 +123,54 @@ def _options(report: Report, jobs: tuple[Result, ...]) -> list[str]:
     return options
 
 
-def headline(report: Report, with_plot: bool) -> str:
+def headline(report: Report) -> str:
     """The gap that is left to the best of each division and to PPO, in a table that needs no notes."""
-    ranking = report.overall or report.tracks[0]
-    columns = ["What the agent may know", "Agent", f"Mean gap on all {len(ranking.scenarios)} scenarios"]
-    columns += [REFERENCE_OF_TRACK[track.track].format(len(track.scenarios)) for track in report.tracks]
-    rows = []
+    ranking, rows, single = report.rankings[0], [], ""
     for leader in leaders(report, ranking):
-        division = report.divisions[leader.agent]
-        own = [next(one for one in track.standings if one.agent == leader.agent) for track in report.tracks]
         gap, scenario = max((1 - cell.sample.mean, cell.scenario) for cell in leader.cells)
-        rows.append([
-            Entry(f"{division}: {tables.MEANING_OF_DIVISION[division]}"),
-            Entry(leader.agent + (", the best" if leader.rank == 1 else "")),
-            *map(_gap, [leader, *own]),
-            Entry(f"{gap:.1%} on {scenario}"),
-            NOTHING if report.kinds[leader.agent] == "reference" else tables.run_count_entry(leader.cells),
-        ])  # fmt: skip
-    page, single = PAGES[CURRENT], ""
-    if any(cell.lacks_repeats for leader in leaders(report, ranking) for cell in leader.cells):
-        single = ", which leave out the luck of training where a scenario has one run"
+        runs = NOTHING if report.kinds[leader.agent] == "reference" else tables.run_count_entry(leader.cells)
+        rows.append({
+            **_who(report, leader.agent, best=leader.rank == 1),
+            f"Mean gap on all {len(ranking.scenarios)} scenarios": _gap(leader),
+            **{_title(track): _gap(track.standing(leader.agent)) for track in report.tracks},
+            "Largest gap": Entry(f"{gap:.1%} on {scenario}"),
+            "Training runs": runs,
+        })  # fmt: skip
+        if any(cell.lacks_repeats for cell in leader.cells):
+            single = ", which leave out the luck of training where a scenario has one run"
     return markdown.join([
         f"The gaps to the optimum, or to an upper bound on it, in suite `{CURRENT}`, with 95% intervals{single}:",
-        markdown.table(Table("", "", [*columns, "Largest gap", "Training runs"], rows)),
-        f"![These agents' gaps against the number of moves](docs/figures/{page}/{OVERALL}-sizes.svg)" * with_plot,
-        f"[The leaderboard](docs/{page}.md) has every agent and scenario.",
+        markdown.table(Table.of("", "", rows)),
+        f"![These agents' gaps against the number of moves](docs/figures/{PAGES[CURRENT]}/{OVERALL}-sizes.svg)",
+        f"[The leaderboard](docs/{PAGES[CURRENT]}.md) has every agent and scenario.",
     ])  # fmt: skip
 
 
 def lives_headline(report: Report) -> str:
     """The best of the two divisions that can play there, the standard learner, and the planner."""
-    ranking = report.overall or report.tracks[0]
+    ranking = report.rankings[0]
     best = [one.agent for one in leaders(report, ranking) if report.divisions[one.agent] != "black-box"]
-    rows = []
-    for agent in (one.agent for one in ranking.ranked if one.agent in (*best, "graph-ppo", "estimate-and-plan")):
-        division = report.divisions[agent]
-        own = [next(one for one in track.standings if one.agent == agent) for track in report.tracks]
-        known = Entry(f"{division}: {tables.MEANING_OF_DIVISION[division]}")
-        rows.append([known, Entry(agent + ", the best" * (agent in best)), *map(_gap, own)])
-    gaps = [f"Gap to the {report.denominators[name].word} on {name}" for name in report.families]
+    tracks = {name: track for track in report.tracks for name in track.scenarios}
+    gaps = {f"Gap to the {report.denominators[name].word} on {name}": track for name, track in tracks.items()}
+    rows = [
+        _who(report, agent, best=agent in best) | {title: _gap(track.standing(agent)) for title, track in gaps.items()}
+        for agent in (one.agent for one in ranking.ranked if one.agent in (*best, "graph-ppo", "estimate-and-plan"))
+    ]
     slots = report.cell(best[0], report.families[0]).jobs[0].slots
     return markdown.join([
         f"In suite `{UNSEEN}` an agent has {slots} slots on each of many networks that it has never met "
         f"([every agent](docs/{PAGES[UNSEEN]}.md)). The intervals are over networks and training runs:",
-        markdown.table(Table("", "", ["What the agent may know", "Agent", *gaps], rows)),
+        markdown.table(Table.of("", "", rows)),
     ])  # fmt: skip
+
+
+def _who(report: Report, agent: str, *, best: bool) -> dict[str, Entry]:
+    known = f"{report.divisions[agent]}: {tables.MEANING_OF_DIVISION[report.divisions[agent]]}"
+    return {"What the agent may know": Entry(known), "Agent": Entry(agent + ", the best" * best)}
+
+
+def _title(track: Ranking) -> str:
+    return REFERENCE_OF_TRACK[track.track].format(len(track.scenarios))
 
 
 def _gap(standing: Standing) -> Entry:

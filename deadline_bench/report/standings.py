@@ -116,6 +116,9 @@ class Ranking:
     def ranked(self) -> list[Standing]:
         return [standing for standing in self.standings if standing.rank]
 
+    def standing(self, agent: str) -> Standing:
+        return next(standing for standing in self.standings if standing.agent == agent)
+
     @cached_property
     def comparisons(self) -> dict[tuple[str, str], tuple[Estimate, int]]:
         """The probability that one agent beats another, and on how many scenarios both finished."""
@@ -151,7 +154,7 @@ class Report:
         if not self.results:
             raise ResultError("there are no results to report")
         self.networks = dict(networks or {})
-        self.protocol = self.results[0].protocol
+        self.suite, self.protocol = self.results[0].suite, self.results[0].protocol
         self.kinds = {result.agent: result.kind for result in self.results}
         self.by_division = self.results[0].ranking == "gap-by-division"
         self.lives = not self.results[0].pooled
@@ -175,10 +178,7 @@ class Report:
         tracks = {denominator.track for denominator in self.denominators.values()}
         self.tracks = [self._ranking(track, suite.get(track, ())) for track in sorted(tracks)]
         self.overall = self._ranking(OVERALL, tuple(in_suite)) if len(tracks) == len(suite) > 1 else None
-
-    @property
-    def rankings(self) -> list[Ranking]:
-        return [self.overall, *self.tracks] if self.overall else self.tracks
+        self.rankings = [self.overall, *self.tracks] if self.overall else self.tracks  # the widest first
 
     def cell(self, agent: str, scenario: str) -> Cell:
         return self._cells.get((agent, scenario)) or Cell(agent, scenario, ())

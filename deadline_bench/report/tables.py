@@ -1,7 +1,7 @@
 """The report's tables as plain text, with no markup. Each format escapes and lays out these same tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import repeat
 from statistics import fmean
 from typing import NamedTuple
@@ -51,6 +51,12 @@ class Table(NamedTuple):
     rows: list[list[Entry]]
     footer: Sequence[list[Entry]] = ()
 
+    @classmethod
+    def of(cls, title: str, caption: str, records: Sequence[Mapping[str, Entry | None]]) -> "Table":
+        """From rows of entries by column. A column that is None in every row is left out."""
+        columns = [name for name in (records[0] if records else ()) if any(row[name] for row in records)]
+        return cls(title, caption, columns, [[row[name] or NOTHING for name in columns] for row in records])
+
     @property
     def notes(self) -> list[str]:
         """The meaning of each mark that the table uses."""
@@ -78,24 +84,21 @@ def ranking_table(report: Report, ranking: Ranking) -> Table:
     rows = []
     for standing in ranking.standings:
         marks = run_marks(standing.cells)
-        measures = [standing.interquartile_mean, standing.mean_gap]
-        decisive, other = reversed(measures) if report.by_division else measures
-        rows.append([
-            *_division(report, standing.agent),
-            Entry(str(standing.rank), standing.rank) if standing.rank else NOTHING,
-            Entry(standing.agent),
-            estimate_entry(decisive, report.decimals, marks, best=standing.rank == 1),
-            estimate_entry(other, report.decimals, marks),
-            Entry(f"{len(standing.finished)} of {len(ranking.scenarios)}", len(standing.finished)),
-            run_count_entry(standing.cells, marks),
-            Entry(MEANING_OF_KIND[report.kinds[standing.agent]]),
-        ])  # fmt: skip
+        measures = [("IQM", standing.interquartile_mean), ("Mean gap", standing.mean_gap)]
+        (first, decisive), (second, other) = reversed(measures) if report.by_division else measures
+        rows.append({
+            **_group(report, standing.agent),
+            "Rank": number_entry(standing.rank, "d"),
+            "Agent": Entry(standing.agent),
+            first: estimate_entry(decisive, report.decimals, marks, best=standing.rank == 1),
+            second: estimate_entry(other, report.decimals, marks),
+            "Scenarios": Entry(f"{len(standing.finished)} of {len(ranking.scenarios)}", len(standing.finished)),
+            "Runs": run_count_entry(standing.cells, marks),
+            "Kind": Entry(MEANING_OF_KIND[report.kinds[standing.agent]]),
+        })  # fmt: skip
+    rule = "by the interquartile mean (IQM) of their scores, and the gap is 1 − score"
     if report.by_division:
-        names = ["Mean gap", "IQM"]
         rule = "within their division by their mean gap, which is 1 − score. IQM is the interquartile mean score"
-    else:
-        names = ["IQM", "Mean gap"]
-        rule = "by the interquartile mean (IQM) of their scores, and the gap is 1 − score"
     caption = (
         f"{MEANING_OF_TRACK[ranking.track]} Agents are ranked {rule}. An agent that skipped or failed any scenario has "
         "no rank."
@@ -103,16 +106,13 @@ def ranking_table(report: Report, ranking: Ranking) -> Table:
     if report.by_division:
         known = "; ".join(f"{division}, {meaning}" for division, meaning in MEANING_OF_DIVISION.items())
         caption += f" Nor has one that left any out. A division says what an agent may know: {known}."
-    columns = [*_division_column(report), "Rank", "Agent", *names, "Scenarios", "Runs", "Kind"]
-    return Table("Ranking", caption, columns, rows)
+    return Table.of("Ranking", caption, rows)
 
 
 def score_table(report: Report, ranking: Ranking) -> Table:
     names = report.scenarios_in(ranking.track)
-    rows = [
-        [Entry(agent), *_division(report, agent), *(score_entry(report, report.cell(agent, name)) for name in names)]
-        for agent in (standing.agent for standing in ranking.standings)
-    ]
+    agents = Table.of("", "", [{"Agent": Entry(one.agent), **_group(report, one.agent)} for one in ranking.standings])
+    rows = [[*row, *(score_entry(report, report.cell(row[0].text, name)) for name in names)] for row in agents.rows]
     denominators = [report.denominators[name] for name in names]
     word = denominators[0].word
     lines = {word.capitalize(): [_denominator_entry(one) for one in denominators]}
@@ -133,7 +133,7 @@ def score_table(report: Report, ranking: Ranking) -> Table:
     if extra := [name for name in names if name in report.extra_scenarios]:
         why = "Outside the suite, or a test of transfer" if report.lives else "Outside the suite"
         caption += f" {why}, and so in no ranking: {', '.join(extra)}."
-    return Table("Score per scenario", caption, ["Agent", *_division_column(report), *names], rows, footer)
+    return Table("Score per scenario", caption, [*agents.columns, *names], rows, footer)
 
 
 def comparison_table(ranking: Ranking) -> Table:
@@ -161,8 +161,6 @@ def comparison_table(ranking: Ranking) -> Table:
 def scenario_table(report: Report, scenario: str) -> Table:
     """Every agent that has a score on one scenario."""
     denominator = report.denominators[scenario]
-    cells = [cell for cell in report.cells_on(scenario) if cell.runs]
-    rows = [[Entry(cell.agent), *_details(report, cell, bool(denominator.exact_score))] for cell in cells]
     caption = f"Scores are shares of the {'attainable ' * (denominator.track == 'attainable')}{denominator.word}"
     value = _denominator_entry(denominator)
     caption += f", {f'{value.text} {value.detail}'.strip()} weighted deliveries per slot." if value.number else "."
@@ -171,16 +169,14 @@ def scenario_table(report: Report, scenario: str) -> Table:
     if denominator.exact_score:
         caption += f" The exact optimum is {_rate(denominator.exact_optimum).text}, a score of "
         caption += f"{_share(denominator.exact_score).text}."
-    return Table(scenario, caption, ["Agent", *_detail_columns(report, bool(denominator.exact_score))], rows)
+    return Table.of(scenario, caption, [_details(report, cell) for cell in report.cells_on(scenario) if cell.runs])
 
 
 def training_table(report: Report, track: str) -> Table:
     """The agents that are not fixed rules, with what their scores cost."""
-    names = report.scenarios_in(track)
-    exact = any(report.denominators[name].exact_score for name in names)
     rows = [
-        [Entry(name), Entry(cell.agent), *_details(report, cell, exact)]
-        for name in names
+        {"Scenario": Entry(name), **_details(report, cell)}
+        for name in report.scenarios_in(track)
         for cell in report.cells_on(name)
         if cell.runs and report.kinds[cell.agent] != "reference"
     ]
@@ -188,7 +184,7 @@ def training_table(report: Report, track: str) -> Table:
         f"{MEANING_OF_TRACK[track]} Steps and times are those of training, as means per run. Overspend is cost "
         "above budget per slot, summed over nodes; the score already pays for it."
     )
-    return Table("Training", caption, ["Scenario", "Agent", *_detail_columns(report, exact)], rows)
+    return Table.of("Training", caption, rows)
 
 
 def target_table(report: Report, scenario: str) -> Table | None:
@@ -239,6 +235,10 @@ def estimate_entry(estimate: Estimate | None, decimals: int, marks: str = "", *,
     return Entry(fixed(estimate.value, decimals), estimate.value, _margin(estimate.margin, decimals), marks, best)
 
 
+def number_entry(number: float | None, form: str, unit: str = "") -> Entry:
+    return NOTHING if number is None else Entry(format(number, form).removesuffix(".") + unit, number)
+
+
 def run_count_entry(cells: Sequence[Cell], marks: str = "") -> Entry:
     """The runs on a scenario, from the fewest to the most."""
     counts = sorted({len(cell.runs) for cell in cells if cell.runs})
@@ -270,43 +270,33 @@ def _denominator_entry(denominator: Denominator) -> Entry:
     return entry._replace(detail=_margin((high - low) / 2, decimals)) if high - low > 10**-decimals else entry
 
 
-def _division_column(report: Report) -> list[str]:
-    return ["Division"] * report.by_division
+def _group(report: Report, agent: str) -> dict[str, Entry | None]:
+    return {"Division": Entry(report.divisions[agent]) if report.by_division else None}
 
 
-def _division(report: Report, agent: str) -> list[Entry]:
-    return [Entry(report.divisions[agent])] * report.by_division
-
-
-def _detail_columns(report: Report, exact: bool) -> list[str]:
-    scores = [*_division_column(report), "Score", *["Of exact optimum"] * exact]
-    return [*scores, "Runs", "Steps", "Wall time", "CPU time", "Overspend", "Actions"]
-
-
-def _details(report: Report, cell: Cell, exact: bool) -> list[Entry]:
-    ceiling = report.denominators[cell.scenario].exact_score
+def _details(report: Report, cell: Cell) -> dict[str, Entry | None]:
+    ceiling, first = report.denominators[cell.scenario].exact_score, cell.runs[0]
     of_exact = Estimate(*(end / ceiling for end in cell.score)) if ceiling and cell.score else None
-    steps = cell.mean("training_steps")
-    first = cell.runs[0]
-    return [
-        *_division(report, cell.agent),
-        score_entry(report, cell),
-        *[estimate_entry(of_exact, report.decimals)] * exact,
-        Entry(str(len(cell.runs)), len(cell.runs)),
-        NOTHING if steps is None else Entry(f"{steps:,.0f}", steps),
-        _seconds(cell.mean("training_wall_seconds")),
-        _seconds(cell.mean("training_cpu_seconds")),
-        _share(cell.mean("total_overspend")),
-        Entry((first.action_mode or "share") + ("" if first.deterministic else ", sampled")),
-    ]
+    return {
+        "Agent": Entry(cell.agent),
+        **_group(report, cell.agent),
+        "Score": score_entry(report, cell),
+        "Of exact optimum": of_exact and estimate_entry(of_exact, report.decimals),
+        "Runs": run_count_entry([cell]),
+        "Steps": number_entry(cell.mean("training_steps"), ",.0f"),
+        "Wall time": _seconds(cell.mean("training_wall_seconds")),
+        "CPU time": _seconds(cell.mean("training_cpu_seconds")),
+        "Overspend": _share(cell.mean("total_overspend")),
+        "Actions": Entry((first.action_mode or "share") + ("" if first.deterministic else ", sampled")),
+    }
 
 
 def _seconds(number: float | None) -> Entry:
-    return NOTHING if number is None else Entry(f"{number:,.{int(number < 10)}f} s", number)
+    return number_entry(number, ",.1f" if (number or 0) < 10 else ",.0f", " s")
 
 
 def _rate(number: float | None) -> Entry:
-    return NOTHING if number is None else Entry(f"{number:#.5g}".removesuffix("."), number)
+    return number_entry(number, "#.5g")
 
 
 def _share(number: float | None) -> Entry:

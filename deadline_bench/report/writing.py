@@ -5,9 +5,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from deadline_bench.report.figures import Plot
 from deadline_bench.report.formats import latex, markdown, page, sheets
-from deadline_bench.report.outline import outline
+from deadline_bench.report.outline import outline, plots
 from deadline_bench.report.standings import Report
 from deadline_bench.results.folders import Folder
 from deadline_env.errors import OptionError
@@ -51,8 +50,8 @@ def report_files(report: Report) -> dict[str, bytes]:
     sections = outline(report)
     texts = {PAGE: page.document(report, sections), "report.md": markdown.document(report, sections)}
     texts |= latex.files(report, sections) | sheets.files(report)
-    plots = {name: part for section in sections for name, part in section.parts.items() if isinstance(part, Plot)}
-    pictures = {f"figures/{name}.{end}": plot.render(end) for name, plot in plots.items() for end in ("svg", "pdf")}
+    drawn = plots(sections).items()
+    pictures = {f"figures/{name}.{end}": plot.render(end) for name, plot in drawn for end in ("svg", "pdf")}
     return {name: text.encode(errors="replace") for name, text in texts.items()} | pictures
 
 

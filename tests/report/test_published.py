@@ -8,7 +8,7 @@ import agents
 from deadline_bench.report import Report, publish
 from deadline_bench.report.figures import Plot
 from deadline_env import OptionError, load_scenario
-from tests.report.synthetic import divided_field, result, rule, runs, write
+from tests.report.synthetic import divided_field, rule, runs, write
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,7 +26,6 @@ def stale(root):
 def checkout(tmp_path, monkeypatch):
     monkeypatch.setattr(Plot, "render", lambda plot, file_format: b"")
     (tmp_path / "README.md").write_text(f"before\n{publish.START}\nold\n{publish.END}\nafter\n")
-    write(tmp_path / "leaderboard/v0", [result("edf", "relay", 0.5)])
     bundled = [one for one in divided_field() if one.agent != "steady"]
     write(tmp_path / "leaderboard/v1", [one.model_copy(update={"suite": "v1"}) for one in bundled])
     shutil.copytree(ROOT / "leaderboard/unseen", tmp_path / "leaderboard/unseen")
@@ -45,12 +44,13 @@ def test_a_changed_result_or_an_edited_table_is_noticed(checkout):
 
     (checkout / "README.md").write_text(readme.replace("%", "‰", 1), "utf-8")
     assert stale(checkout) == ["README.md"]
-    write(checkout / "leaderboard/v0", [result("edf", "relay", 0.6)])
-    assert stale(checkout) == ["leaderboard-v0.md", "README.md"]
+    (edf,) = (one for one in divided_field() if one.key == ("edf", "relay", 0))
+    write(checkout / "leaderboard/v1", [edf.model_copy(update={"suite": "v1", "score": 0.6})])
+    assert stale(checkout) == ["leaderboard.md", "README.md"]
 
 
 def test_the_headline_has_the_best_of_each_division_and_ppo():
-    lines = [line.split(" | ") for line in publish.headline(Report(divided_field()), False).splitlines()[4:8]]
+    lines = [line.split(" | ") for line in publish.headline(Report(divided_field())).splitlines()[4:8]]
     assert [line[1] for line in lines] == ["steady, the best", "ppo", "packet-ac, the best", "index, the best"]
     # PPO's gaps are 4%, 4% and, on the one scenario with an upper bound, 52%.
     assert [entry.split()[0] for entry in lines[1][2:]] == ["20.00%", "4.00%", "52.00%", "52.0%", "3"]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jinja2
 from markupsafe import Markup
 
+from deadline_bench import plot_style
 from deadline_bench.report import figures, tables
 from deadline_bench.report.figures import Plot
 from deadline_bench.report.outline import Section, method_text, provenance, summary
@@ -45,7 +46,7 @@ def document(report: Report, sections: Sequence[Section]) -> str:
     environment.filters["breakable"] = _breakable
     environment.tests["table"] = lambda part: isinstance(part, Table)
     return environment.from_string(template).render(
-        suite=report.results[0].suite,
+        suite=report.suite,
         summary=summary(report),
         sections=sections,
         on_the_cards=ON_THE_CARDS,
@@ -79,9 +80,8 @@ def _breakable(text: str) -> Markup:
 
 
 def _data_url(plot: Plot, narrow: bool = False) -> str:
-    if narrow and plot.draw_narrow:
-        plot = Plot(plot.title, plot.caption, plot.draw_narrow)
-    return "data:image/svg+xml;base64," + base64.b64encode(plot.render("svg")).decode()
+    picture = plot_style.render(plot.draw(True), "svg", live_text=True) if narrow else plot.render("svg")
+    return "data:image/svg+xml;base64," + base64.b64encode(picture).decode()
 
 
 def _shade(entry: Entry, role: str) -> int:
