@@ -1,5 +1,5 @@
 import json
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from deadline_bench.cli import main
 from deadline_env import OptionError, TooLargeError, UnsupportedScenarioError, bound, load_scenario, solve
 from deadline_env.optimum import SolverError
-from deadline_env.optimum.bounds import clock, exact as exact_method, hindsight
+from deadline_env.optimum.bounds import clock, exact as exact_method, hindsight, methods, repeatable_bound
 from deadline_env.optimum.exact import exploration
 from tests.optimum.support import EXPECTED, flow, one_link
 from tests.reference.plain_lp import plain_optimum
@@ -159,15 +159,39 @@ def test_the_default_falls_back_to_hindsight(monkeypatch, short_windows):
 
 
 def test_the_time_budget(ticking, short_windows):
-    unfinished = bound("relay", "exact", seconds=12)
+    start = clock.monotonic()
+    bound("relay", "exact", seconds=1e6)
+    unfinished = bound("relay", "exact", seconds=clock.monotonic() - start - 20)
     assert not unfinished.attainable
     assert unfinished.interval[0] < EXPECTED["relay"]["exact"] < unfinished.interval[1] == unfinished.value
-    timed = bound("relay", "hindsight", seconds=300)
+    timed = bound("relay", "hindsight", seconds=2000)
     assert timed == bound("relay", "hindsight", windows=timed.windows)
     assert bound("relay", seconds=0.5).method == "lp"
     for method in "exact", "hindsight":
         with pytest.raises(SolverError, match="Allow more seconds"):
             bound("relay", method, seconds=0.5)
+
+
+def test_the_repeatable_bound_never_asks_the_time(monkeypatch, short_windows):
+    monkeypatch.setattr(exact_method.limits, "MAX_EXACT_STATES", 2000)  # relay has 1,728
+    monkeypatch.setattr(hindsight, "REPEATABLE_WINDOWS", (8, 12))
+    names = "two-way", "relay", "crossroads-peak"
+    first = [repeatable_bound(name) for name in names]
+    assert [each.method for each in first] == ["lp", "exact", "hindsight"]
+    assert first[1].value == pytest.approx(EXPECTED["relay"]["exact"], rel=1e-6)
+    hours = count(step=3600)
+    monkeypatch.setattr(clock, "monotonic", lambda: next(hours))
+    assert [repeatable_bound(name) for name in names] == first
+
+
+def test_the_repeatable_bound_does_a_fixed_amount_of_work(monkeypatch):
+    monkeypatch.setattr(methods, "REPEATABLE_SECONDS", 0.02)
+    monkeypatch.setattr(hindsight, "REPEATABLE_CHOICES", 1000)
+    found = repeatable_bound("relay")
+    assert not found.attainable
+    assert found.value > EXPECTED["relay"]["exact"]
+    assert "unfinished" in found.outcomes["exact"]
+    assert "Call bound with a number of windows" in found.outcomes["hindsight"]
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from deadline_env import limits
 from deadline_env.optimum.bounds.clock import Clock, OutOfTime
-from deadline_env.optimum.bounds.result import Bound
+from deadline_env.optimum.bounds.result import Answer, Bound
 from deadline_env.optimum.columns import Resources
 from deadline_env.optimum.exact.decomposition import Averages, Decomposition, earning_flows
 from deadline_env.optimum.exact.network_chain import MAX_PAIRS, NetworkChain
@@ -21,24 +22,31 @@ TARGET_GAP = 1e-6  # relative
 MAX_STATES, MAX_STREAMED_PAIRS = 10_000_000, 3_000_000_000
 
 
-def exact_bound(tables: Tables, clock: Clock) -> Bound:
-    """The optimum, or the range that it is known to lie in when the clock runs out."""
+def exact_bound(tables: Tables, clock: Clock, small: bool = False) -> Answer:
+    """The optimum, or the range that it is known to lie in when the clock runs out.
+
+    With `small`, each part must be within the limits of `solve_exact`.
+    """
     tables.require(BASE_FEATURES, "the exact solver")
     clock.show("exact: listing states")
     low, high = 0.0, math.inf
     with suppress(OutOfTime):
         averages, (groups, free_flows), networks = Averages(tables), _split(tables), []
         for flows in groups:
-            clock.check()
-            most_pairs = MAX_PAIRS if averages.involves(flows) else MAX_STREAMED_PAIRS
-            networks.append(NetworkChain(tables, flows, MAX_STATES, most_pairs))
+            most_states = limits.MAX_EXACT_STATES if small else MAX_STATES
+            most_pairs = MAX_PAIRS if small or averages.involves(flows) else MAX_STREAMED_PAIRS
+            networks.append(NetworkChain(tables, flows, most_states, most_pairs, clock.check))
         for low, high in Decomposition(averages, networks, free_flows, clock.check).brackets(TARGET_GAP):
             clock.show(f"exact: between {low:.7g} and {high:.7g}")
     if high == math.inf:
         raise SolverError(
             f"{tables.scenario.name}: the time ran out before the exact solver had a bound. Allow more seconds"
         )
-    return Bound(high, (low, high), "exact", high - low <= TARGET_GAP * high, tables.scenario.digest())
+    met = high - low <= TARGET_GAP * high
+    words = (
+        f"{high:.7g}, which is the optimum" if met else f"unfinished: the optimum is between {low:.7g} and {high:.7g}"
+    )
+    return Answer(Bound(high, (low, high), "exact", met, tables.scenario.digest()), words)
 
 
 def _split(tables: Tables) -> tuple[list[Ints], Ints]:

@@ -13,7 +13,8 @@ from scipy.special import stdtrit
 
 from deadline_env.errors import TooLargeError
 from deadline_env.optimum.bounds.clock import Clock, OutOfTime
-from deadline_env.optimum.bounds.result import Bound
+from deadline_env.optimum.bounds.rare_events import burst_sizes, highest_rates, unseen_worth
+from deadline_env.optimum.bounds.result import Answer, Bound
 from deadline_env.optimum.bounds.window import Draw, Window, draw, overhang, unfold
 from deadline_env.optimum.bounds.window_prices import Priced, Rows, minimise
 from deadline_env.optimum.columns import Resources
@@ -30,6 +31,11 @@ FEWEST_DEADLINES = 4  # a window lasts at least this many of the longest deadlin
 USUAL_CHOICES, MAX_CHOICES = 250_000, 5_000_000  # in a window
 MAX_CELLS = 25_000_000  # a window's slots × the size of an observation
 MOST_OUTCOMES = 4  # attempts under a higher peak keep their outcomes hidden: their mean is close to their sum
+FASTEST = 1_000_000  # choices a second: several times the speed that was measured
+REPEATABLE_CHOICES, REPEATABLE_WINDOWS = 3_000_000, (8, 32)  # in all windows together; the fewest and the most
+# Student's interval holds where rare events are worth less than this share of it: their count is then nearly normal.
+ABSORBED = 0.2
+MOST_WIDENED = 0.02  # as a share of the estimate, which beyond this replaces no proved value
 
 
 class Calibration(NamedTuple):
@@ -38,7 +44,7 @@ class Calibration(NamedTuple):
     budget_prices: Floats  # (budgeted nodes,) from 0 to κ
     surplus_prices: Floats  # (flows,) from 0 to the bonus: what is taken off it for each delivery
     seam_prices: Floats  # (limits,)
-    arrival_values: Floats  # (queues,) what one more arrival adds
+    arrival_values: Floats  # (queues,) what one more arrival adds: its whole weight, if the pilot met none
     channel_values: list[Floats]  # for each channel, what a slot in each state adds
 
 
@@ -50,32 +56,63 @@ class Solved(NamedTuple):
     priced: Priced
 
 
-def hindsight_bound(tables: Tables, clock: Clock, seed: int, windows: int | None) -> Bound:
+def hindsight_bound(tables: Tables, clock: Clock, seed: int, windows: int | None) -> Answer:
     """Average windows until the clock runs out, or as many as asked for."""
-    tables.require(BASE_FEATURES, "the hindsight bound")
+    if windows:
+        clock.allow()
+    planner = Planner(tables, clock)
+    if (1 + FEWEST_WINDOWS) * planner.choices > FASTEST * clock.seconds_left():
+        raise SolverError(
+            f"{tables.name}: too little time is left for {FEWEST_WINDOWS} hindsight windows, each of "
+            f"{planner.slots:,} slots and about {planner.choices:,.0f} possible attempts. Allow more seconds"
+        )
+    return _average(tables, planner, clock, seed, windows)
+
+
+def repeatable_hindsight_bound(tables: Tables, clock: Clock) -> Answer:
+    """Average as many windows as a fixed amount of work allows."""
+    clock.allow()
+    planner, (fewest, most) = Planner(tables, clock), REPEATABLE_WINDOWS
+    windows = min(int(REPEATABLE_CHOICES / planner.choices), most)
+    if windows < fewest:
+        raise TooLargeError(
+            f"{tables.name}: a hindsight window has about {planner.choices:,.0f} possible attempts, and only "
+            f"{REPEATABLE_CHOICES // fewest:,} are tried unasked. Call bound with a number of windows"
+        )
+    return _average(tables, planner, clock, 0, windows)
+
+
+def _average(tables: Tables, planner: "Planner", clock: Clock, seed: int, windows: int | None) -> Answer:
     samples: list[float] = []
     with suppress(OutOfTime):
         clock.show("hindsight: pilot window", 0 if windows else None)
-        planner = Planner(tables, clock)
         calibration = planner.calibrate(np.random.default_rng([seed, 0]))
         for index in islice(count(1), windows):
-            clock.check()
             samples.append(planner.sample(calibration, np.random.default_rng([seed, index])))
             clock.show(f"hindsight: {np.mean(samples):.5g} from {index} windows", index / windows if windows else None)
-    if len(samples) < FEWEST_WINDOWS:
+    windows = len(samples)
+    if windows < FEWEST_WINDOWS:
         raise SolverError(
-            f"{tables.scenario.name}: the time ran out after {len(samples)} windows, and the hindsight bound needs "
+            f"{tables.name}: the time ran out after {windows} windows, and the hindsight bound needs "
             f"{FEWEST_WINDOWS}. Allow more seconds"
         )
-    mean = float(np.mean(samples))
-    half = float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / np.sqrt(len(samples)))
-    return Bound(mean, (mean - half, mean + half), "hindsight", False, tables.scenario.digest(), len(samples))
+    mean = max(float(np.mean(samples)), 0.0)
+    student = float(stdtrit(windows - 1, 0.975) * np.std(samples, ddof=1) / np.sqrt(windows))
+    unseen, cause = unseen_worth(planner.tables, calibration.channel_values, planner.slots, windows)
+    widening = max(unseen - ABSORBED * student, 0.0)
+    half, reliable = student + widening, widening <= MOST_WIDENED * mean
+    words = f"estimated at {mean:.5g} ± {half:.2g}, from {windows:,} windows"
+    if not reliable:
+        words += f", which are too few for {cause}. Such an estimate replaces no proved value"
+    found = Bound(mean, (max(mean - half, 0.0), mean + half), "hindsight", False, tables.scenario.digest(), windows)
+    return Answer(found, words, reliable)
 
 
 class Planner:
     """Draws windows of one scenario, and bounds what each can earn."""
 
     def __init__(self, tables: Tables, clock: Clock) -> None:
+        tables.require(BASE_FEATURES, "the hindsight bound")
         self.tables = tables = _with_longest_deadlines(tables)
         self._clock, self._batch, self._seam = clock, Batch(tables, 1), overhang(tables)
         use = Resources(tables).use
@@ -91,12 +128,12 @@ class Planner:
             tables.entry_share * tables.rate[members(tables.flow_entries)[0]],
         )
         self._queue_rate = np.bincount(tables.entry_queue[alive], entry_rate[alive], tables.num_queues)
-        self.slots = self._window_slots()
+        self.slots, self.choices = self._window_size()
 
     def calibrate(self, rng: np.random.Generator) -> Calibration:
         """Solve a pilot window, with the budgets and targets as constraints and its seam free of charge."""
         tables = self.tables
-        window, row_limit, priced = self._solve(draw(self._batch, self.slots, rng), None, rng)
+        window, row_limit, priced = self._solve(draw(self._batch, self.slots, rng, self._clock.check), None, rng)
         limit_prices = np.bincount(row_limit, priced.prices[: len(row_limit)], tables.num_limits).astype(float)
         sizes = len(row_limit), len(tables.budgeted), len(tables.targeted)
         surplus_prices = np.zeros(tables.num_flows)
@@ -117,13 +154,15 @@ class Planner:
             budget_prices=np.minimum(budget_prices, tables.overspend_price[tables.budgeted]),
             surplus_prices=surplus_prices,
             seam_prices=limit_prices / (self.slots - self._seam),
-            arrival_values=earned / np.maximum(arrived, 1),
+            arrival_values=np.where(
+                arrived > 0, earned / np.maximum(arrived, 1), tables.full_weight[tables.queue_flow]
+            ),
             channel_values=channel_values,
         )
 
     def sample(self, calibration: Calibration, rng: np.random.Generator) -> float:
         """One window's bound a slot, less control variates of mean 0."""
-        tables, drawn = self.tables, draw(self._batch, self.slots, rng)
+        tables, drawn = self.tables, draw(self._batch, self.slots, rng, self._clock.check)
         total = self._solve(drawn, calibration, rng).priced.total
         total += float(self._seam * calibration.seam_prices @ tables.limit_peak)
         luck = (drawn.arrivals.mean(axis=0) - self._queue_rate) @ calibration.arrival_values
@@ -137,7 +176,7 @@ class Planner:
         return float(total / self.slots + owed - luck)
 
     def _solve(self, drawn: Draw, calibration: Calibration | None, rng: np.random.Generator) -> Solved:
-        tables, window = self.tables, unfold(self.tables, drawn)
+        tables, window = self.tables, unfold(self.tables, drawn, self._clock.check)
         move, slot = window.choice_move, window.choice_slot
         inner = (slot >= self._seam) & (slot < self.slots)  # the other slots hold packets of two windows
         weight = tables.full_weight - (0 if calibration is None else calibration.surplus_prices)
@@ -182,19 +221,25 @@ class Planner:
         rows = _stack(rows._replace(use=rows.use[:, copies]), Rows.hard(once, np.ones(len(keys))))
         return window._replace(choice_chance=outcome), reward[copies] - charge, rows
 
-    def _window_slots(self) -> int:
-        """As long as fits. A slot holds each of a flow's moves once, if a packet arrived at the right time."""
-        tables, deadline = self.tables, self._seam + 1
+    def _window_size(self) -> tuple[int, float]:
+        """As many slots as fit, and about how many choices they hold. Even a window full of bursts must fit."""
+        tables, shortest = self.tables, FEWEST_DEADLINES * (self._seam + 1)
         copies = np.maximum(np.append(tables.limit_peak, 1)[self._outcome_limit], 1)
-        choices = max(np.minimum(tables.rate, 1)[tables.queue_flow[tables.move_queue]] @ copies, 1)
-        cells = max(self._batch.layout.size, 1)
-        shortest = FEWEST_DEADLINES * deadline
-        if shortest * choices > MAX_CHOICES or shortest * cells > MAX_CELLS:
+
+        def choices(rate: Floats) -> float:
+            """A slot holds each of a flow's moves once, if a packet arrived at the right time."""
+            return max(np.minimum(rate, 1)[tables.queue_flow[tables.move_queue]] @ copies, 1)
+
+        busiest = choices(highest_rates(tables) + (burst_sizes(tables, shortest) - 1) / shortest)
+        usual, cells = choices(tables.rate), max(self._batch.layout.size, 1)
+        if shortest * busiest > MAX_CHOICES or shortest * cells > MAX_CELLS:
             raise TooLargeError(
-                f"{tables.scenario.name}: a window of {shortest:,} slots passes the hindsight bound's limit of "
-                f"{MAX_CHOICES:,} possible attempts or {MAX_CELLS:,} observed numbers"
+                f"{tables.name}: the longest deadline needs hindsight windows of {shortest:,} slots, with up to "
+                f"{shortest * busiest:,.0f} possible attempts and {shortest * cells:,} observed numbers. "
+                f"The limits are {MAX_CHOICES:,} and {MAX_CELLS:,}"
             )
-        return max(shortest, int(min(USUAL_SLOTS, USUAL_CHOICES / choices, MAX_CELLS / cells)))
+        slots = max(shortest, int(min(USUAL_SLOTS, USUAL_CHOICES / usual, MAX_CHOICES / busiest, MAX_CELLS / cells)))
+        return slots, slots * usual
 
 
 def _with_longest_deadlines(tables: Tables) -> Tables:

@@ -1,19 +1,21 @@
 """`bound`: runs one method, or each that serves the scenario."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import get_args
 
-from deadline_env.errors import OptionError, TooLargeError, UnsupportedScenarioError
+from deadline_env.errors import OptionError, TooLargeError, UnsupportedScenarioError, whole_number
 from deadline_env.optimum.bounds.clock import Clock, running_clock
 from deadline_env.optimum.bounds.exact import exact_bound
-from deadline_env.optimum.bounds.hindsight import FEWEST_WINDOWS, hindsight_bound
-from deadline_env.optimum.bounds.result import Bound, Method
+from deadline_env.optimum.bounds.hindsight import FEWEST_WINDOWS, hindsight_bound, repeatable_hindsight_bound
+from deadline_env.optimum.bounds.result import Answer, Bound, Method
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.solver import solve
 from deadline_env.tables import Tables, TablesLike, compile_tables
 
 EXACT_SHARE = 0.75  # of the time, when hindsight may follow
+REPEATABLE_SECONDS = 40  # of counted work, of which the exact solver has its share
 
 
 def bound(
@@ -30,7 +32,7 @@ def bound(
     Args:
         scenario: A bundled scenario's name, a path, a dict or a `Scenario`.
         method: `lp`, `exact` or `hindsight`. By default they are tried in that order until one is attainable, and
-            the tightest is returned.
+            the tightest is returned. Only `hindsight` is an estimate: the others are proved.
         seconds: The budget of wall time. A step that has begun is finished first, and so is the LP.
         windows: The number of windows for `hindsight`, which then ignores `seconds`. This makes it repeatable.
         seed: The seed of those windows.
@@ -43,72 +45,85 @@ def bound(
         OptionError: An argument cannot be used.
         TooLargeError: The scenario passes the method's limits. By default, only if no method gave a bound.
         UnsupportedScenarioError: `exact` cannot serve the scenario's arrivals.
-        SolverError: The time ran out before the method had a bound.
+        SolverError: The time is too short for the method to have a bound.
 
     Example:
         >>> best = bound("relay")
         >>> best.method, best.attainable, round(best.value, 4)
         ('exact', True, 1.4168)
     """
-    _check_options(method, seconds, windows, seed)
+    if method is not None and method not in get_args(Method):
+        raise OptionError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 < float(seconds) < float("inf"):
+        raise OptionError(f"seconds must be a finite number above 0, not {seconds!r}")
+    seed = whole_number("seed", seed, 0)
+    windows = None if windows is None else whole_number("windows", windows, FEWEST_WINDOWS)
+    if windows and method in ("lp", "exact"):
+        raise OptionError(f"windows belongs to the method hindsight, not to {method}")
     tables = compile_tables(scenario)
-    methods: tuple[Method, ...] = (method,) if method else get_args(Method)
-    if method is None and tables.num_limits == 0:
-        methods = methods[:-1]  # hindsight tightens nothing but hard limits
-    best, faults, outcomes = None, [], {}
     with running_clock(seconds, progress) as clock:
-        for each in methods:
-            clock.allow(1 if each == methods[-1] else EXACT_SHARE)
-            try:
-                found = _run(each, tables, clock, seed, windows)
-            except (TooLargeError, UnsupportedScenarioError, SolverError) as fault:
-                faults.append(fault)
-                outcomes[each] = str(fault).removeprefix(f"{tables.scenario.name}: ")
-                continue
-            outcomes[each] = _describe(found)
-            # An estimate replaces a proved value only if it is clearly lower: the least of the two would be biased.
-            if best is None or found.attainable or found.interval[1] < best.value:
-                best = found
-            if found.attainable:
-                break
+        runs: dict[Method, Callable[[], Answer]] = {
+            "lp": lambda: _lp_bound(tables, clock),
+            "exact": lambda: exact_bound(tables, clock),
+            "hindsight": lambda: hindsight_bound(tables, clock, seed, windows),
+        }
+        return _tightest(tables, clock, {method: runs[method]} if method else runs)
+
+
+def repeatable_bound(scenario: TablesLike, *, progress: bool = False) -> Bound:
+    """The tightest bound that a fixed amount of work finds. Unlike `bound`, it does not depend on the machine's speed.
+
+    Args:
+        scenario: A bundled scenario's name, a path, a dict or a `Scenario`.
+        progress: Whether to show a progress bar, in a terminal or a notebook.
+
+    Returns:
+        The LP's value where it is attainable, and the exact optimum where each part is small. Otherwise the hindsight
+        estimate, if its windows are small enough, support it and show it to be lower than every proved value.
+
+    Raises:
+        TooLargeError: No method gave a bound.
+
+    Example:
+        >>> repeatable_bound("two-way").method, repeatable_bound("relay").method
+        ('lp', 'exact')
+    """
+    tables = compile_tables(scenario)
+    with running_clock(REPEATABLE_SECONDS, progress, repeatable=True) as clock:
+        runs: dict[Method, Callable[[], Answer]] = {
+            "lp": lambda: _lp_bound(tables, clock),
+            "exact": lambda: exact_bound(tables, clock, small=True),
+            "hindsight": lambda: repeatable_hindsight_bound(tables, clock),
+        }
+        return _tightest(tables, clock, runs)
+
+
+def _tightest(tables: Tables, clock: Clock, runs: dict[Method, Callable[[], Answer]]) -> Bound:
+    """Run the methods in turn, until one is attainable."""
+    methods = list(runs)
+    if len(methods) > 1 and tables.num_limits == 0:
+        methods.remove("hindsight")  # it tightens nothing but hard limits
+    best, faults, outcomes = None, [], {}
+    for method in methods:
+        clock.allow(1 if method == methods[-1] else EXACT_SHARE)
+        try:
+            found, outcomes[method], reliable = runs[method]()
+        except (TooLargeError, UnsupportedScenarioError, SolverError) as fault:
+            faults.append(fault)
+            outcomes[method] = str(fault).removeprefix(f"{tables.name}: ")
+            continue
+        # An estimate replaces a proved value only if it is clearly lower: the least of the two would be biased.
+        if best is None or found.attainable or (reliable and found.interval[1] < best.value):
+            best = found
+        if found.attainable:
+            break
     if best is None:
         raise faults[0]
     return replace(best, outcomes=outcomes)
 
 
-def _run(method: Method, tables: Tables, clock: Clock, seed: int, windows: int | None) -> Bound:
-    if method == "exact":
-        return exact_bound(tables, clock)
-    if method == "hindsight":
-        if windows:
-            clock.allow()
-        return hindsight_bound(tables, clock, seed, windows)
+def _lp_bound(tables: Tables, clock: Clock) -> Answer:
     clock.show("lp")
-    found = solve(tables)
-    return Bound(found.value, (found.value, found.value + found.gap), "lp", found.attainable, tables.scenario.digest())
-
-
-def _describe(found: Bound) -> str:
-    low, high = found.interval
-    if found.attainable:
-        return f"{found.value:.7g}, which is the optimum"
-    if found.method == "hindsight":
-        return f"{found.value:.5g} ± {(high - low) / 2:.2g}, from {found.windows:,} windows"
-    return (
-        f"{found.value:.7g}" if found.method == "lp" else f"unfinished: the optimum is between {low:.7g} and {high:.7g}"
-    )
-
-
-def _check_options(method: object, seconds: object, windows: object, seed: object) -> None:
-    if method is not None and method not in get_args(Method):
-        raise OptionError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
-    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 < float(seconds) < float("inf"):
-        raise OptionError(f"seconds must be a finite number above 0, not {seconds!r}")
-    for name, value, least in (
-        ("windows", FEWEST_WINDOWS if windows is None else windows, FEWEST_WINDOWS),
-        ("seed", seed, 0),
-    ):
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise OptionError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if windows is not None and method in ("lp", "exact"):
-        raise OptionError(f"windows belongs to the method hindsight, not to {method}")
+    lp = solve(tables)
+    found = Bound(lp.value, (lp.value, lp.value + lp.gap), "lp", lp.attainable, tables.scenario.digest())
+    return Answer(found, f"{lp.value:.7g}" + ", which is the optimum" * lp.attainable)

@@ -6,7 +6,7 @@ It is the primal-dual hybrid gradient method, with diagonal steps and over-relax
 turns its duals into a bound.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ def iterates(
     duals: Floats,
     x_unit: float,
     dual_unit: float,
+    check: Callable[[], None],
 ) -> Iterator[tuple[Floats, Floats]]:
     """Pairs of x and duals that tend to a solution, from these duals on. The units are their typical sizes."""
     steps = (1 / np.maximum(abs(matrix).sum(axis=axis), 1) for axis in (0, 1))
@@ -54,19 +55,21 @@ def iterates(
         *(each.astype(np.float32) for each in (matrix.data, *in_units, *steps)),
     )
     x, y = np.zeros(len(reward), np.float32), (duals / dual_unit).astype(np.float32)
+    active, load = np.zeros(len(x), np.uint32), np.zeros_like(y)
     while True:
-        _advance(problem, x, y, np.zeros(len(x), np.uint32), np.zeros_like(y))
+        for _ in range(STEPS // REVISIT):
+            check()
+            _advance(problem, x, y, active, load)
         yield np.maximum(x, 0).astype(float) * x_unit, np.clip(y.astype(float) * dual_unit, 0, ceiling)
 
 
 @kernel
 def _advance(problem: _Problem, x: Singles, y: Singles, active: NDArray[np.uint32], load: Singles) -> None:
-    """Take STEPS steps in place. `active` and `load` are scratch space."""
+    """Take REVISIT steps in place. `active` and `load` are scratch space."""
     starts, rows, entries, reward, capacity, ceiling, x_step, dual_step = problem
     zero, count = np.float32(0), 0
-    for step in range(STEPS):
-        revisit = step % REVISIT == 0
-        count = 0 if revisit else count
+    for step in range(REVISIT):
+        revisit = step == 0
         for place in range(len(x) if revisit else count):
             column = np.uint32(place) if revisit else active[place]
             first, end, gain = starts[column], starts[column + np.uint32(1)], reward[column]

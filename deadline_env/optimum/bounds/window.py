@@ -1,5 +1,6 @@
 """The packets of a window of slots, with their arrivals and channel paths known, as a graph over (queue, slot)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -62,20 +63,22 @@ def overhang(tables: Tables) -> int:
     return int(tables.queue_slots.max(initial=1)) - 1
 
 
-def draw(batch: Batch, slots: int, rng: np.random.Generator) -> Draw:
+def draw(batch: Batch, slots: int, rng: np.random.Generator, check: Callable[[], None]) -> Draw:
     """Watch one env in which nothing is sent: the packets that did not just age into their queue are new."""
     tables, layout = batch.tables, batch.layout
     idle = np.full((1, tables.num_moves), -1, np.float32)
     batch.seed([rng])
-    seen = [batch.reset().observation, *(batch.step(idle).observation for _ in range(slots + overhang(tables) - 1))]
-    observations = np.concatenate(seen)
+    observations = np.repeat(batch.reset().observation, slots + overhang(tables), axis=0)
+    for later in observations[1:]:
+        check()
+        later[:] = batch.step(idle).observation[0]
     arrivals = layout.decode_counts(observations[:slots])
     staying = np.flatnonzero(tables.queue_wait != DROPPED)
     arrivals[1:, tables.queue_wait[staying]] -= arrivals[:-1, staying]
     return Draw(arrivals, np.pad(layout.decode_channels(observations), ((0, 0), (0, 1))))
 
 
-def unfold(tables: Tables, drawn: Draw) -> Window:
+def unfold(tables: Tables, drawn: Draw, check: Callable[[], None]) -> Window:
     """List the states that the drawn packets can reach, and their choices."""
     span = len(drawn.channels) + 1
     by_age = np.argsort(-tables.queue_slots, kind="stable")
@@ -93,6 +96,7 @@ def unfold(tables: Tables, drawn: Draw) -> Window:
     slot, queue = np.nonzero(drawn.arrivals)
     levels, reached = [], np.zeros(0, np.int64)
     for slots_left in range(overhang(tables) + 1, 0, -1):
+        check()
         new = tables.queue_slots[queue] == slots_left
         levels.append(np.union1d(reached[reached < end], keys(queue[new], slot[new])))
         reached = np.concatenate(expand(levels[-1])[2:])

@@ -43,6 +43,7 @@ def minimise(
     states, choices = len(window.state_wait), len(reward)
 
     def priced(prices: Floats, attempts: Floats) -> Priced:
+        check()
         value = window.values(reward - prices @ rows.use)
         return Priced(float(prices @ rows.capacity + window.state_arrivals @ value[:-1]), prices, value, attempts)
 
@@ -60,10 +61,10 @@ def minimise(
         duals=np.concatenate([best.value[:-1], start]),
         x_unit=arrivals[arrivals > 0].mean(),
         dual_unit=unit,
+        check=check,
     )
     last = best.total
     for done, (x, duals) in enumerate(islice(answers, MOST_ROUNDS), start=1):
-        check()
         now = priced(duals[states:], x[:choices])
         best = now if now.total < best.total else best._replace(attempts=now.attempts)
         if done >= FEWEST_ROUNDS and abs(last - now.total) <= TOLERANCE * now.total:

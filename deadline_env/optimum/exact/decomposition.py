@@ -5,7 +5,7 @@ packets do not affect each other, so that the packet recursion does.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from deadline_env.optimum.columns import Resources
+from deadline_env.optimum.exact.flow_chain import Check
 from deadline_env.optimum.exact.network_chain import ALWAYS, NetworkChain
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.recursion import PacketRecursion
@@ -22,6 +23,7 @@ from deadline_env.tables.arrays import Floats, Ints, Tables
 
 ROUNDING = 1e-13  # of the first upper bound
 MAX_ROUNDS = 1000
+COLUMN_SECONDS = 2e-5  # about what the master takes for each
 
 
 class Averages:
@@ -72,14 +74,14 @@ class Column(NamedTuple):
 
 
 class Decomposition:
-    """The master LP that mixes the parts' policies. `check` is called often, and may raise."""
+    """The master LP that mixes the parts' policies."""
 
     def __init__(
         self,
         averages: Averages,
         networks: list[NetworkChain],
         free_flows: Ints,
-        check: Callable[[], None],
+        check: Check,
         keep_policies: bool = False,
     ) -> None:
         self._averages, self._networks, self._free_flows, self._check = averages, networks, free_flows, check
@@ -99,7 +101,6 @@ class Decomposition:
             yield float(min(low, high)), float(high)
             if high - low <= target_gap * high < math.inf:
                 return
-            self._check()
 
     def _rounds(self, sweep_gap: float) -> Iterator[tuple[float, float]]:
         averages, prices, mixed = self._averages, np.zeros(len(self._averages.capacity)), 0.0
@@ -113,16 +114,16 @@ class Decomposition:
                 if done and not priced:
                     continue
                 for sweep in network.iterate(move_prices, weight, sweep_gap):
-                    self._check()
                     ceilings[part], floors[part] = sweep.high, 0 if priced else max(sweep.low, 0)
                     if part == len(self._networks) - 1:  # by now, every ceiling is at these prices
                         yield mixed + floors.sum(), rest + ceilings.sum()
                 if priced:
-                    visits, throughput, attempts = network.follow(sweep.pairs[None], ALWAYS, self._check)
+                    visits, throughput, attempts = network.follow(sweep.pairs[None], ALWAYS)
                     worth, usage = float(throughput @ self._tables.full_weight), averages.usage(throughput, attempts)
                     self.columns.append(
                         Column(part, worth, usage, (sweep.pairs, visits) if self._keep_policies else None)
                     )
+            self._check(COLUMN_SECONDS * len(self.columns))
             before, upper = prices, rest + ceilings.sum()
             mixed, prices = self._mix()
             yield mixed + floors.sum(), upper

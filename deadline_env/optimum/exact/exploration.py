@@ -10,6 +10,8 @@ from scipy import sparse
 from deadline_env.errors import TooLargeError
 from deadline_env.optimum.exact.flow_chain import (
     MAX_TRANSITIONS,
+    TRANSITION_SECONDS,
+    Check,
     FlowChain,
     FlowExplorer,
     Stage,
@@ -53,7 +55,7 @@ def stages_of(tables: Tables, followed: Ints, others: Ints, most_states: int) ->
 
 
 def explore(
-    tables: Tables, flows: Ints, stages: list[Stage], most_states: int, most_pairs: int
+    tables: Tables, flows: Ints, stages: list[Stage], most_states: int, most_pairs: int, check: Check
 ) -> list[list[FlowChain]]:
     """Each flow's chain in each stage."""
     if np.isin(tables.queue_flow, flows).sum() > MAX_QUEUES:
@@ -62,11 +64,13 @@ def explore(
     fewest = [_fewest_states(tables, flow) for flow in flows]
     if int(states.sum()) * math.prod(fewest) > most_states:
         raise _too_many_states(tables, most_states)
+    check(tables.num_queues * TRANSITION_SECONDS)
     caps, chains = queue_caps(tables), []
     for done, flow in enumerate(flows, start=1):
         rest = math.prod(fewest[done:])
+        explorer = FlowExplorer(tables, flow, caps, stages, check)
         try:
-            chains.append(FlowExplorer(tables, flow, caps, stages).explore(most_states // (states.astype(int) * rest)))
+            chains.append(explorer.explore(most_states // (states.astype(int) * rest)))
         except TooManyStates:
             raise _too_many_states(tables, most_states) from None
         states *= [len(chain.states) for chain in chains[-1]]

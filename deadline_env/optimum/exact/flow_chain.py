@@ -10,7 +10,7 @@ of a flow's states can occur in any one slot of the frame.
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import product
@@ -27,7 +27,9 @@ from deadline_env.tables.arrays import DELIVERED, DROPPED, Floats, Ints, Tables
 
 MAX_TRANSITIONS = 1_000_000  # of one flow, over all channel states
 MAX_PERIOD = 1000  # slots, of constant or recorded arrivals
+TRANSITION_SECONDS = 1e-5  # about, to list one
 
+Check = Callable[[float], None]  # is told about how many seconds the next step takes, and may raise
 State = tuple[int, ...]
 Row = tuple[list[int], Floats]  # columns, and their chances (channel states, columns)
 
@@ -123,8 +125,8 @@ def arrival_cycle(tables: Tables, flow: int) -> tuple[int, ...] | None:
 class FlowExplorer:
     """Lists every state that one flow can reach from empty."""
 
-    def __init__(self, tables: Tables, flow: int, caps: Floats, stages: list[Stage]) -> None:
-        self._tables, self._flow = tables, tables.scenario.flows[flow]
+    def __init__(self, tables: Tables, flow: int, caps: Floats, stages: list[Stage], check: Check) -> None:
+        self._tables, self._flow, self._check = tables, tables.scenario.flows[flow], check
         self._queues = queues = np.flatnonzero(tables.queue_flow == flow)
         self._moves = moves = np.flatnonzero(np.isin(tables.move_queue, queues))
         self._caps = caps[queues]
@@ -293,6 +295,7 @@ class FlowExplorer:
         self._room -= transitions
         if self._room < 0:
             raise TooManyStates
+        self._check(transitions * TRANSITION_SECONDS)
 
 
 def _limits_of(tables: Tables, link: int) -> Ints:

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from deadline_env.compiled import kernel
 from deadline_env.optimum.exact.exploration import explore, stages_of, too_large
-from deadline_env.optimum.exact.flow_chain import FlowChain
+from deadline_env.optimum.exact.flow_chain import Check, FlowChain
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.states import offsets
 from deadline_env.tables import BASE_FEATURES
@@ -26,6 +26,8 @@ from deadline_env.tables.arrays import NO_CHANNEL, Floats, Ints, Tables
 MAX_PAIRS = 10_000_000  # of a state and an action, if each is to have a number in memory
 MAX_MEANS = 50_000_000  # the last flow's remainders × the pairs of the others
 MAX_SWEEPS = 20_000
+PAIR_SECONDS, STEP_SECONDS = 1e-8, 2e-4  # about what a sweep takes for each pair, and for each product of matrices
+PAIRS_AT_ONCE = 2**24  # between two checks of the time
 DAMPING = 0.9  # below 1, so that a periodic chain converges too
 ALWAYS = np.ones((1, 1, 1))  # the odds of a policy that draws nothing
 
@@ -63,7 +65,7 @@ class StageChain:
         self.pair_shape = tuple(len(chain.attempts) for chain in chains)
         self.columns = slice(first, first + math.prod(self.shape))
 
-    def maximise(self, rewards: list[Floats], later: Floats) -> tuple[Floats, Ints]:
+    def maximise(self, rewards: list[Floats], later: Floats, check: Check) -> tuple[Floats, Ints]:
         """Th and the best pairs (channel states, states), from each flow's rewards and E h of the remainders."""
         *others, last = self.chains
         best = np.full((len(later), math.prod(self.shape[:-1]), len(last.states)), -np.inf)
@@ -72,7 +74,11 @@ class StageChain:
             means = _along_axes([chain.outcomes[now] for chain in others], later[now]).reshape(outcomes.shape[1], -1)
             reward = _outer_sum([each[now] for each in rewards[:-1]]), rewards[-1][now]
             rows = outcomes.indptr.astype(np.uint64), outcomes.indices.astype(np.uint32), outcomes.data
-            _maximise(*self._sides, reward, means, rows, best[now], pairs[now])
+            count, step = len(reward[0]), max(PAIRS_AT_ONCE // len(reward[1]), 1)
+            for start in range(0, count, step):
+                end = min(start + step, count)
+                check(STEP_SECONDS + PAIR_SECONDS * (end - start) * len(reward[1]))
+                _maximise(*self._sides, (start, end), reward, means, rows, best[now], pairs[now])
         return best.reshape(len(later), -1), pairs.reshape(len(later), -1)
 
     def remainders(self, pairs: Ints, visits: Floats) -> Floats:
@@ -116,14 +122,16 @@ class NetworkChain:
     The joint state of the `followed` channels picks a stage, and that of the other `channels` a row of each array.
     """
 
-    def __init__(self, tables: Tables, flows: Ints, most_states: int, most_pairs: int) -> None:
+    def __init__(
+        self, tables: Tables, flows: Ints, most_states: int, most_pairs: int, check: Check = lambda work: None
+    ) -> None:
         tables.require(BASE_FEATURES, "the exact solver")
-        self.tables = tables
+        self.tables, self._check = tables, check
         self.followed = np.setdiff1d(tables.flow_channel[flows], NO_CHANNEL)
         on_links = tables.move_channel[np.isin(tables.queue_flow[tables.move_queue], flows)]
         self.channels = np.setdiff1d(on_links, np.append(self.followed, NO_CHANNEL))
         stages = stages_of(tables, self.followed, self.channels, most_states)
-        chains = explore(tables, flows, stages, most_states, most_pairs)
+        chains = explore(tables, flows, stages, most_states, most_pairs, check)
         sizes = [max(len(chain.attempts) for chain in own) for own in chains]
         # The last flow's pairs take no memory, so the largest goes last where that matters.
         order = np.argsort(sizes, kind="stable") if math.prod(sizes) > MAX_PAIRS else np.arange(len(sizes))
@@ -143,6 +151,7 @@ class NetworkChain:
             for now in range(len(stages))
             for then, chance in stages[now].following.items()
         ]
+        self._num_pairs = len(self._law) * sum(math.prod(stage.pair_shape) for stage in self.stages)
         self._relative = np.zeros((len(self._law), self.stages[-1].columns.stop))
 
     @property
@@ -162,9 +171,10 @@ class NetworkChain:
         for _ in range(MAX_SWEEPS):
             later: list[Any] = [0] * len(self.stages)
             for now, then, chance, matrices in self._between_slots:
+                self._check(STEP_SECONDS)
                 later[now] += chance * _along_axes(matrices, relative[:, self.stages[then].columns])
             found = [
-                stage.maximise(reward, ahead.reshape(len(relative), -1))
+                stage.maximise(reward, ahead.reshape(len(relative), -1), self._check)
                 for stage, reward, ahead in zip(self.stages, rewards, later, strict=True)
             ]
             best, pairs = map(np.hstack, zip(*found, strict=True))
@@ -182,8 +192,8 @@ class NetworkChain:
             f"{low:.9g} and {high:.9g}"
         )
 
-    def follow(self, pairs: Ints, odds: Floats, check: Callable[[], None]) -> Followed:
-        """Follow a policy that takes one of several `pairs` in each state, with these `odds`. `check` may raise.
+    def follow(self, pairs: Ints, odds: Floats) -> Followed:
+        """Follow a policy that takes one of several `pairs` in each state, with these `odds`.
 
         Both arrays are (policies, channel states, states).
         """
@@ -194,7 +204,7 @@ class NetworkChain:
         visits = np.hstack([start.reshape(len(self._law), -1) for start in starts])
         steps = [(now, then, chance, [each.T for each in own]) for now, then, chance, own in self._between_slots]
         for _ in range(MAX_SWEEPS):
-            check()
+            self._check(STEP_SECONDS * len(steps) + PAIR_SECONDS * self._num_pairs)
             taken, change = odds * visits, -visits
             left = [stage.remainders(pairs[..., stage.columns], taken[..., stage.columns]) for stage in self.stages]
             for now, then, chance, matrices in steps:
@@ -225,16 +235,20 @@ def _maximise(
     first: _Side,
     last: _Side,
     fits: NDArray[np.bool_],
+    span: tuple[int, int],
     reward: tuple[Floats, Floats],
     means: Floats,
     outcomes: tuple[NDArray[np.uint64], NDArray[np.uint32], Floats],
     best: Floats,
     pairs: Ints,
 ) -> None:
-    """Take the mean over the last flow's outcomes and the best pair together, so that no array holds all pairs."""
+    """Take the mean over the last flow's outcomes and the best pair together, so that no array holds all pairs.
+
+    It does so for the `span` of `first.order`.
+    """
     starts, remainders, chances = outcomes
     for group in range(len(fits)):
-        for pair in first.order[first.groups[group] : first.groups[group + 1]]:
+        for pair in first.order[max(first.groups[group], span[0]) : min(first.groups[group + 1], span[1])]:
             later = means[:, pair].copy()
             best_here, pairs_here = best[first.state[pair]], pairs[first.state[pair]]
             for own_group in range(fits.shape[1]):

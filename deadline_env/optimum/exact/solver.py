@@ -80,17 +80,17 @@ def solve_exact(scenario: TablesLike) -> ExactOptimum:
 def _mixed(averages: Averages, network: NetworkChain) -> tuple[float, float, Ints, Floats]:
     """The best mix of policies, as one policy: in each state it follows each in proportion to its visits there."""
     tables, none = averages.tables, np.zeros(0, np.int64)
-    master = Decomposition(averages, [network], none, lambda: None, keep_policies=True)
+    master = Decomposition(averages, [network], none, lambda work: None, keep_policies=True)
     _, high = deque(master.brackets(MIXED_GAP), maxlen=1).pop()
     mix = [(each.policy, share) for each, share in zip(master.columns, master.shares, strict=False) if each.policy]
     # What the shares leave over goes to the policy that sends nothing, which is best where deliveries earn nothing.
     idle = deque(network.iterate(np.ones(tables.num_moves), np.zeros(tables.num_flows), 0), maxlen=1).pop().pairs
-    mix.append(((idle, network.follow(idle[None], ALWAYS, lambda: None).visits), 1 - master.shares.sum()))
+    mix.append(((idle, network.follow(idle[None], ALWAYS).visits), 1 - master.shares.sum()))
     pairs = np.array([own for (own, _), share in mix if share > 0])
     odds = np.array([share * visits for (_, visits), share in mix if share > 0])
     odds[0, odds.sum(axis=0) == 0] = 1  # a state that only an episode's start reaches
     odds /= odds.sum(axis=0)
-    _, throughput, attempts = network.follow(pairs, odds, lambda: None)
+    _, throughput, attempts = network.follow(pairs, odds)
     low = averages.value(float(throughput @ tables.full_weight), averages.usage(throughput, attempts))
     if high - low > ACCEPTED_GAP * high > 0:
         raise SolverError(f"{tables.name}: the exact optimum is only known to lie between {low:.9g} and {high:.9g}")
