@@ -20,8 +20,10 @@ NEWEST_PYTHON ?= 3.15
 UV = build/uv/bin/uv
 TRY_INSTALL = $(UV) pip install --quiet --python build/$@
 TEST_TOOLS = hypothesis pandas pytest
+# Other libraries that we work with, whose requirements clash with each other's. `STACKS=NAME` picks one.
+STACKS ?= $(patsubst tests/stacks/%/requirements.txt,%,$(wildcard tests/stacks/*/requirements.txt))
 
-.PHONY: run test test-oldest test-newest lint docs perf
+.PHONY: run test test-oldest test-newest test-stacks lint docs perf
 
 run: $(VENV)/installed
 	$(BIN)/deadline-bench demo
@@ -43,6 +45,13 @@ test-newest: $(UV)
 	$(UV) venv --quiet --clear --python $(NEWEST_PYTHON) build/$@
 	$(TRY_INSTALL) --editable '.[pettingzoo,tensorboard,topohub]' $(TEST_TOOLS)
 	build/$@/bin/pytest $(MAIN_PATHS)
+
+test-stacks: $(STACKS:%=test-stack-%)
+
+test-stack-%: tests/stacks/%/requirements.txt $(UV)
+	$(UV) venv --quiet --clear --python $(PYTHON) build/stacks/$*
+	$(UV) pip install --quiet --python build/stacks/$* --constraint constraints.txt --editable . --requirement $< pytest
+	build/stacks/$*/bin/pytest tests/stacks/$*
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
