@@ -1,13 +1,12 @@
 """What every reference agent shares: Stable-Baselines3's `predict`, its checks, and per-env memory."""
 
 from abc import ABC, abstractmethod
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from deadline_env.errors import AgentError, OptionError, UnsupportedScenarioError
+from deadline_env.errors import AgentError, OptionError, UnsupportedScenarioError, whole_number
 from deadline_env.simulator import ACTION_MODES, PriorityScheduler
 from deadline_env.tables import ObservationLayout, TablesLike, compile_tables
 from deadline_env.tables.fit import Fingerprint, check_fit
@@ -63,7 +62,7 @@ class Baseline(ABC):
         Raises:
             OptionError: If it is anything else.
         """
-        self.rng = np.random.default_rng(checked_seed(seed))
+        self.rng = np.random.default_rng(whole_number("seed", seed, 0))
 
     def check_scenario(self, scenario: TablesLike) -> None:
         """Warn if a scenario has other numbers than the agent's own. `evaluate` calls this before it plays.
@@ -177,13 +176,6 @@ class Ranker(Baseline):
         _, exponent = np.frexp(scores.max(initial=1.0))
         actions = np.empty((len(observations), self._num_moves), np.float32)
         return np.multiply(scores, np.float32(2.0 ** -int(exponent)), out=actions)
-
-
-def checked_seed(seed: int) -> int:
-    """The seed, or an OptionError."""
-    if not isinstance(seed, Integral) or seed < 0:
-        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    return int(seed)
 
 
 def as_array(observation: ArrayLike) -> NDArray[Any]:

@@ -1,9 +1,7 @@
 """What the generalist learns within a life: chances from the graph's counts, tolls, and a price for each budget.
 
-    price = base · exp((reserve + debt / √(budget · age)) / price_scale)
-
-Luck moves a debt by about that root, so one rule serves any budget and any length of life. The base follows the price,
-ever more slowly, which brings the debt back to the reserve.
+A price is base · exp(`price_push`). The base follows the price, ever more slowly, which brings the debt back to the
+reserve.
 """
 
 from collections.abc import Sequence
@@ -17,14 +15,13 @@ from agents.packet_ac.actor import Decision, decide, move_temperatures
 from agents.packet_ac.candidates import Observed, Singles, describe_candidates
 from agents.packet_ac.critic import count_tolls, critic_values, no_evidence
 from agents.packet_ac.topology import topology_of
+from baselines.theory.life_prices import FIRST_SLOTS, price_push, surplus_discount
 from deadline_env.tables import Structure
 from deadline_env.tables.arrays import Floats
 from deadline_env.tables.graph import Graph, graph_column
 
-FIRST_SLOTS = 10  # a life counts as this much older where its age sets a scale
 PLANS_PER_AGE = 256  # an old life's estimates change slowly, so it plans after this part of its age
 MOST_PUSH = 5  # on the logarithm of a price
-SURPLUS_SCALE = 0.5  # a surplus of this many times √arrivals takes the whole bonus off a target's price
 
 
 class Lives:
@@ -58,13 +55,12 @@ class Lives:
 
     def _observe(self, graph: Graph) -> Observed:
         known, settings, budgeted = self.known, self._settings, self.known.budgeted
-        age, cost = self._age + FIRST_SLOTS, known.cost_unit[budgeted]
-        debt = _read(graph, "node", "debt")[budgeted]
-        spread = np.sqrt(np.maximum(known.budget, 1e-3 * cost) * cost * age)
-        push = np.clip((settings.reserve + debt / spread) / settings.price_scale, -MOST_PUSH, MOST_PUSH)
+        debt, cost = _read(graph, "node", "debt")[budgeted], known.cost_unit[budgeted]
+        push = price_push(debt, known.budget, cost, self._age, settings.reserve, settings.price_scale)
+        push = np.clip(push, -MOST_PUSH, MOST_PUSH)
         prices, debts = np.zeros((2, 1, known.nodes))
         prices[0, budgeted], debts[0, budgeted] = np.exp(self._log_base + push) / cost, debt / known.debt_unit
-        self._log_base += settings.price_rate / age * push
+        self._log_base += settings.price_rate / (self._age + FIRST_SLOTS) * push
         np.clip(self._log_base, np.log(settings.least_price), MOST_PUSH, out=self._log_base)
 
         if fading := len(known.channel_size) - 1:
@@ -86,11 +82,8 @@ class Lives:
         )
         evidence.prices[:] = observed.prices[0]
         if len(targeted := known.targeted):
-            target, arrivals, deliveries = (
-                _read(graph, "flow", name)[targeted] for name in ("target", "arrivals", "deliveries")
-            )
-            surplus = (deliveries - target * arrivals) / (SURPLUS_SCALE * np.sqrt(arrivals + 1))
-            evidence.target_prices[:] = known.bonus[targeted] * np.clip(1 - surplus, 0, 1)
+            counts = (_read(graph, "flow", name)[targeted] for name in ("deliveries", "arrivals", "target"))
+            evidence.target_prices[:] = known.bonus[targeted] * np.clip(1 - surplus_discount(*counts), 0, 1)
         self.values = critic_values(known, evidence, settings.temperature, settings.optimism)
         self._next_plan = self._age + max(settings.plan_slots, self._age // PLANS_PER_AGE)
 

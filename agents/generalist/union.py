@@ -11,7 +11,7 @@ from deadline_env.tables import Structure
 # The arrays of a `Structure` that hold indices, by an array as long as what they index.
 INDICES = {
     "node_names": ("budgeted", "queue_node", "link_source", "link_target"),
-    "flow_names": ("targeted", "playout_flows", "queue_flow"),
+    "flow_names": ("targeted", "playout_flows", "free_flows", "queue_flow"),
     "link_names": ("move_link",),
     "channel_names": ("flow_channel", "move_channel"),
     "limit_names": ("limit_of_link",),

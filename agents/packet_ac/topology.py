@@ -109,12 +109,11 @@ def _contexts(structure: Structure, channel_size: Ints) -> tuple[Ints, int]:
 
 def _blocks(structure: Structure) -> Ints:
     links, queues = len(structure.link_names), np.arange(structure.num_queues)
-    use_link = np.repeat(np.arange(links), np.diff(structure.link_limits))
     # The last queue that each link serves, then each limit, then any limit of each link, then of each queue.
     link_end, limit_end, queue_end = np.zeros(links, int), np.zeros(structure.num_limits, int), queues.copy()
     np.maximum.at(link_end, structure.move_link, structure.move_queue)
-    np.maximum.at(limit_end, structure.limit_of_link, link_end[use_link])
-    np.maximum.at(link_end, use_link, limit_end[structure.limit_of_link])
+    np.maximum.at(limit_end, structure.limit_of_link, link_end[structure.limit_link])
+    np.maximum.at(link_end, structure.limit_link, limit_end[structure.limit_of_link])
     np.maximum.at(queue_end, structure.move_queue, link_end[structure.move_link])
     closes = np.maximum.accumulate(queue_end) == queues
     return np.cumsum(closes) - closes

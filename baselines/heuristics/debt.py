@@ -5,10 +5,11 @@ import numpy as np
 from baselines.base import Ranker, Rows, State
 from baselines.heuristics.backlogs import number_backlogs
 from baselines.heuristics.next_hop import NextHops
-from baselines.heuristics.routes import Routes, moves_by_slots_left
+from baselines.heuristics.routes import Routes
 from baselines.reader import Reader, find_occupied, moves_of, packets_in
 from deadline_env.compiled import Bundle, lean_kernel
 from deadline_env.tables.arrays import Floats, Ints, Tables
+from deadline_env.tables.sweep import moves_by_slots_left
 
 LEAST_CHANCE = 1e-9  # keeps a score within float32
 
@@ -48,7 +49,7 @@ class LargestDebt(Ranker):
         self._hops = NextHops(tables, self.layout)
         routes = self._hops.routes
         if len(tables.targeted):
-            weight = tables.weight[tables.queue_flow[tables.move_queue]] / (tables.full_weight.max() or 1.0)
+            weight = tables.weight[tables.move_flow] / (tables.full_weight.max() or 1.0)
             self._targets = _Targets(
                 reader=self._hops.reader,
                 queue_flow=tables.queue_flow,
@@ -90,10 +91,9 @@ class LargestDebt(Ranker):
 def _unhindered_attempts(tables: Tables, routes: Routes) -> Floats:
     """Mean attempts a slot in each queue, if every packet took its first choice in every slot."""
     packets = np.zeros(tables.num_queues + 1)  # index -1 collects those that leave the network
-    entry_rate = np.repeat(tables.rate, np.diff(tables.flow_entries)) * tables.entry_share
-    np.add.at(packets, tables.entry_queue, entry_rate)
+    np.add.at(packets, tables.entry_queue, tables.entry_rate)
     share = routes.first_choice / np.bincount(tables.move_queue, routes.first_choice)[tables.move_queue]
-    for moves in reversed(list(moves_by_slots_left(tables))):
+    for moves in reversed(moves_by_slots_left(tables)):
         queue = tables.move_queue[moves]
         attempts = packets[queue] * share[moves]
         np.add.at(packets, tables.move_next[moves], attempts * routes.chance[moves])

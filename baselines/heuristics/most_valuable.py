@@ -14,7 +14,7 @@ class MostValuable(Ranker):
 
     def _prepare(self) -> None:
         self._known = known = structure_of(self.tables)
-        self._flow = known.queue_flow[known.move_queue]
+        self._flow = known.move_flow
         self._hops = 1 + np.append(known.queue_hops, 0)[known.move_next]  # a delivery finds the 0
         weight = known.weight[self._flow]
         self._ranks = ranks(weight / self._hops) * (weight > 0)

@@ -1,13 +1,16 @@
 """Which links and power levels are sensible for each queue, from the scenario alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from baselines.base import Flags
-from deadline_env.tables.arrays import DELIVERED, Floats, Ints, Tables
+from deadline_env.tables.arrays import Floats, Ints, Tables
+from deadline_env.tables.sweep import backward_sweep
 
 TIE = 1e-9
+
+Order = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]  # two keys from moves' chance, worth and cost
 
 
 class Routes:
@@ -19,11 +22,13 @@ class Routes:
 
     def __init__(self, tables: Tables) -> None:
         self.chance = mean_chances(tables)
-        self.expense, queue_expense = _expenses(tables, self.chance)
+        delivery, cost, least = outlooks(tables, self.chance, tables.move_cost, np.ones(tables.num_moves), _by_expense)
+        self.expense, _ = _by_expense(self.chance, delivery, cost)
+        queue_expense = np.append(self.expense, 0)[least]
         _, hop = np.unique(tables.move_queue * len(tables.link_names) + tables.move_link, return_inverse=True)
         best = _least(self.expense, tables.move_queue)
-        ahead = np.where(tables.move_next == DELIVERED, 0, queue_expense[tables.move_next])
-        sensible = np.isin(hop, hop[best]) | (ahead < queue_expense[tables.move_queue] * (1 - TIE))
+        nearer = queue_expense[tables.move_next] < queue_expense[tables.move_queue] * (1 - TIE)
+        sensible = np.isin(hop, hop[best]) | nearer
 
         reliable = _least(1 - self.chance, hop)
         self.surest = sensible & _least(np.where(reliable, tables.move_cost, np.inf), hop)  # the cheapest such level
@@ -33,17 +38,20 @@ class Routes:
         self.first_choice = self.efficient & np.isin(hop, hop[best])
 
 
-def moves_by_slots_left(tables: Tables) -> Iterator[Ints]:
-    """The moves of queues with 1 slot left, then 2, and so on."""
-    slots = tables.queue_slots[tables.move_queue]
-    order = np.argsort(slots, kind="stable")
-    yield from np.split(order, np.flatnonzero(np.diff(slots[order])) + 1)
+def outlooks(tables: Tables, chance: Floats, cost: Floats, weight: Floats, order: Order) -> tuple[Floats, Floats, Ints]:
+    """Each move's expected worth and cost, for a packet that then takes its queue's best move in every slot.
 
-
-def best_of_each_queue(queue: Ints, key: Floats, then: Floats) -> Ints:
-    """Of moves in these queues, the place of each queue's one with the least key, and among those the least `then`."""
-    order = np.lexsort((then, key, queue))
-    return order[np.diff(queue[order], prepend=-1) > 0]
+    The best has the least `order`. Those moves (queues + 1,) come third, with -1 for a packet that has left.
+    """
+    of_move, delivered = np.stack([np.zeros_like(cost), cost]), np.stack([weight, np.zeros_like(cost)])
+    of_queue, best = np.zeros((2, tables.num_queues + 1)), np.full(tables.num_queues + 1, -1)
+    for moves, after, stay in backward_sweep(tables, of_queue, delivered):
+        queue, success = tables.move_queue[moves], chance[moves]
+        of_move[:, moves] = of_move[:, moves] + success * after + (1 - success) * stay
+        ranked = np.lexsort((*reversed(order(success, *of_move[:, moves])), queue))
+        first = ranked[np.diff(queue[ranked], prepend=-1) > 0]
+        best[queue[first]], of_queue[:, queue[first]] = moves[first], of_move[:, moves[first]]
+    return of_move[0], of_move[1], best
 
 
 def mean_chances(tables: Tables) -> Floats:
@@ -55,22 +63,9 @@ def mean_chances(tables: Tables) -> Floats:
     return mean
 
 
-def _expenses(tables: Tables, chance: Floats) -> tuple[Floats, Floats]:
-    """Expected cost ÷ chance of timely delivery, for each move, and for each queue under its best move."""
-    # One more element, which index -1 finds: a packet that has left the network costs nothing more.
-    cost, delivery, queue_expense = np.zeros((3, tables.num_queues + 1))
-    expense = np.empty(tables.num_moves)
-    for moves in moves_by_slots_left(tables):
-        queue, ahead, success = tables.move_queue[moves], tables.move_next[moves], chance[moves]
-        wait = tables.queue_wait[queue]
-        move_cost = tables.move_cost[moves] + success * cost[ahead] + (1 - success) * cost[wait]
-        move_delivery = success * np.where(ahead == DELIVERED, 1.0, delivery[ahead]) + (1 - success) * delivery[wait]
-        with np.errstate(divide="ignore", over="ignore"):
-            expense[moves] = np.where(success > 0, move_cost / move_delivery, np.inf)
-        best = best_of_each_queue(queue, expense[moves], -move_delivery)
-        cost[queue[best]], delivery[queue[best]] = move_cost[best], move_delivery[best]
-        queue_expense[queue[best]] = expense[moves[best]]
-    return expense, queue_expense
+def _by_expense(chance: Floats, delivery: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.where(chance > 0, cost / delivery, np.inf), -delivery
 
 
 def _least(values: Floats, group: Ints) -> Flags:

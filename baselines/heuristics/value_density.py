@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from baselines.base import Ranker, Rows, State
-from baselines.heuristics.routes import best_of_each_queue, mean_chances, moves_by_slots_left
+from baselines.heuristics.routes import mean_chances, outlooks
 from baselines.heuristics.targets import present_weights
 from baselines.reader import (
     Reader,
@@ -101,8 +101,7 @@ class ValueDensity(Ranker):
 def _least_peaks(tables: Tables) -> Floats:
     """(links,) the tightest hard limit on each link, or inf."""
     peaks = np.full(len(tables.link_names), np.inf)
-    link = np.repeat(np.arange(len(peaks)), np.diff(tables.link_limits))
-    np.minimum.at(peaks, link, tables.limit_peak[tables.limit_of_link])
+    np.minimum.at(peaks, tables.limit_link, tables.limit_peak[tables.limit_of_link])
     return peaks
 
 
@@ -111,21 +110,11 @@ def _look_ahead(tables: Tables, chance: Floats, cost: Floats) -> tuple[Floats, F
 
     These are expectations for a packet that then takes, in every slot, the move most likely to deliver it in time.
     """
-    # One more element, which index -1 finds: a packet that has left the network.
-    queue_worth, queue_cost = np.zeros((2, tables.num_queues + 1))
-    surest = np.full(tables.num_queues + 1, DELIVERED)
-    worth = tables.full_weight[tables.queue_flow[tables.move_queue]]
-    for moves in moves_by_slots_left(tables):
-        queue, ahead, success = tables.move_queue[moves], tables.move_next[moves], chance[moves]
-        wait = tables.queue_wait[queue]
-        worth[moves] = np.where(ahead == DELIVERED, worth[moves], queue_worth[ahead])
-        move_worth = success * worth[moves] + (1 - success) * queue_worth[wait]
-        move_cost = cost[moves] + success * queue_cost[ahead] + (1 - success) * queue_cost[wait]
-        best = best_of_each_queue(queue, -move_worth, move_cost)
-        queue_worth[queue[best]], queue_cost[queue[best]] = move_worth[best], move_cost[best]
-        surest[queue[best]] = moves[best]
-    waiting = queue_worth[tables.queue_wait[tables.move_queue]]
-    return worth, queue_cost[tables.move_next], waiting, surest[tables.move_next]
+    weight = tables.full_weight[tables.move_flow]
+    *of_move, surest = outlooks(tables, chance, cost, weight, lambda _, worth, cost: (-worth, cost))
+    queue_worth, queue_cost = (np.append(each, 0)[surest] for each in of_move)
+    ahead, wait = tables.move_next, tables.queue_wait[tables.move_queue]
+    return np.where(ahead == DELIVERED, weight, queue_worth[ahead]), queue_cost[ahead], queue_worth[wait], surest[ahead]
 
 
 @lean_kernel

@@ -10,26 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from baselines.base import Rows, checked_seed
-from deadline_env.errors import UnsupportedScenarioError
+from baselines.base import Rows
+from baselines.theory.life_prices import price_push, surplus_discount
+from deadline_env.errors import UnsupportedScenarioError, whole_number
 from deadline_env.optimum.columns import Resources, maximise
 from deadline_env.optimum.recursion import PacketRecursion
-from deadline_env.tables import BASE_FEATURES, NO_CHANNEL, Structure, Tables, TablesLike, compile_tables, structure_of
+from deadline_env.tables import BASE_FEATURES, NO_CHANNEL, Structure, TablesLike, compile_tables, structure_of
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.estimates import estimated_tables
 from deadline_env.tables.graph import Graph, check_graph, env_part, graph_column, lives_so_far
 
 OPTIMISM = 3.0  # imagined successes with which every link starts
 SOLVE_RATIO = 1.6  # the LP is solved again when a life is this many times as old
-FIRST_SLOTS = 10  # a life counts as this much older where its age sets a scale
-# Savings are measured in √(budget × dearest attempt × age), which is about how far luck moves them.
-RESERVE = 0.2  # with this much saved, a node asks the LP's price
+RESERVE = 0.2  # with this much saved, in the unit of `price_push`, a node asks the LP's price
 PRICE_SCALE = 2.0  # this much more lowers it by the factor e
-LEAST_PRICE = (
-    0.05  # added to the LP's, in mean weights, so that a node which it leaves free still guards its last budget
-)
+LEAST_PRICE = 0.05  # added to the LP's, in mean weights, so that a node which it leaves free guards its last budget
 # The LP takes hard limits as averages, and so misses the queueing at them. Each gets this on top, in mean weights.
 LIMIT_FLOOR = 0.1
-SURPLUS_SCALE = 0.5  # a surplus of this many times √arrivals takes the whole bonus off a target's price
 
 
 @dataclass
@@ -52,7 +49,7 @@ class EstimateAndPlan:
     observation_mode, action_mode = "graph", "priority"
 
     def __init__(self, scenario: TablesLike | Structure, *, seed: int = 0, action_mode: str = "priority") -> None:
-        checked_seed(seed)  # the env breaks its ties
+        whole_number("seed", seed, 0)  # the env breaks its ties
         if action_mode != self.action_mode:
             raise UnsupportedScenarioError(f"{self.name} needs action_mode='priority': the env keeps its budgets")
         self.structure = known = structure_of(scenario)
@@ -64,8 +61,8 @@ class EstimateAndPlan:
             known.move_chance, known.move_chance + np.append(known.channel_states, 1)[known.move_channel]
         )
         self._option = np.searchsorted(first, np.arange(known.num_chances), side="right")
-        self._model = self._tables(np.ones(known.num_chances), np.ones(known.num_flows))
-        self._recursion, self._resources = PacketRecursion(self._model), Resources(self._model)
+        model = estimated_tables(known, np.ones(known.num_moves), np.ones(known.num_flows))
+        self._recursion, self._resources = PacketRecursion(model), Resources(model)
 
     def predict(
         self,
@@ -93,16 +90,17 @@ class EstimateAndPlan:
         assert prices.resources is not None and prices.targets is not None
 
         budgeted, cost = known.budgeted, self._attempt_cost
-        saved = -graph_column(graph, "nodes", "debt")[budgeted]
-        saved = saved / np.sqrt(np.maximum(known.budget[budgeted], 1e-3 * cost) * cost * (age + FIRST_SLOTS))
+        debt = graph_column(graph, "nodes", "debt")[budgeted]
+        push = price_push(debt, known.budget[budgeted], cost, age, RESERVE, PRICE_SCALE)
         of_budgets, of_limits = np.split(np.minimum(prices.resources, 1e100), [len(budgeted)])
         node_prices = np.zeros(known.num_nodes)
-        node_prices[budgeted] = (of_budgets + LEAST_PRICE * self._unit / cost) * np.exp((RESERVE - saved) / PRICE_SCALE)
-        surplus = (deliveries - known.target_ratio * arrivals) / (SURPLUS_SCALE * np.sqrt(arrivals + 1))
-        weight = known.weight + np.clip(prices.targets - known.bonus * surplus, 0, known.bonus)
+        node_prices[budgeted] = (of_budgets + LEAST_PRICE * self._unit / cost) * np.exp(push)
+        discount = surplus_discount(deliveries, arrivals, known.target_ratio)
+        weight = known.weight + np.clip(prices.targets - known.bonus * discount, 0, known.bonus)
 
+        move_prices = recursion.move_prices(node_prices, of_limits + LIMIT_FLOOR * self._unit)
         recursion.states.choice_chance[:] = pooled[known.move_chance]
-        plan = recursion.plan(recursion.move_prices(node_prices, of_limits + LIMIT_FLOOR * self._unit), weight)
+        plan = recursion.plan(move_prices, weight)
         listed = np.count_nonzero(graph["move_mask"])
         move, link = (graph_column(graph, "move_index", name)[:listed] for name in ("move", "link"))
         gain = plan.gain[move] * chances[link] / pooled[link]
@@ -126,29 +124,9 @@ class EstimateAndPlan:
         return _optimistic(attempts, successes), pooled, rate
 
     def _solve(self, prices: Prices, chances: Floats, rate: Floats) -> None:
-        model = self._tables(chances, rate)
+        model = estimated_tables(self.structure, chances[self.structure.move_chance], rate)
         solution = maximise(PacketRecursion(model), self._resources, model.weight, model.bonus, model.target_rate)
         prices.resources, prices.targets = solution.prices, solution.target_prices
-
-    def _tables(self, chances: Floats, rate: Floats) -> Tables:
-        """The network as it is estimated, with no channels. It comes from no scenario."""
-        known, entries = self.structure, np.diff(self.structure.flow_entries)
-        without_channels = {"channel_names": (), "channel_states": np.zeros(0, np.int64)}
-        without_channels |= {
-            name: np.full_like(getattr(known, name), NO_CHANNEL) for name in ("move_channel", "flow_channel")
-        }
-        return Tables(
-            **vars(known) | without_channels,  # type: ignore[arg-type]
-            scenario=known,  # type: ignore[arg-type]  # messages read its name
-            overspend_price=np.zeros(known.num_nodes),
-            rate=rate.astype(float),
-            flow_state_rates=np.arange(known.num_flows + 1),
-            state_rate=rate.astype(float),
-            entry_share=np.repeat(1 / entries, entries),
-            chances=chances,
-            channel_transition=(),
-            channel_law=(),
-        )
 
 
 class InformedPlan(EstimateAndPlan):

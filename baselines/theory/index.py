@@ -58,7 +58,7 @@ class Index(Ranker):
             return scores
         lag = np.full((len(observations), tables.num_flows), 0.25, np.float32)
         lag[:, tables.targeted] -= observations[:, self.layout.surpluses] / 4  # less than 0.5, so it only breaks ties
-        return np.ascontiguousarray(np.where(scores > 0, scores + lag[:, tables.queue_flow[tables.move_queue]], 0))
+        return np.ascontiguousarray(np.where(scores > 0, scores + lag[:, tables.move_flow], 0))
 
     def _ranks(self, observations: Rows) -> Rows:
         if self._fixed_scores is not None:

@@ -44,7 +44,7 @@ class Picture:
         self.slot_colours = {slots + 1: tuple(shade[:3].tolist()) for slots, shade in enumerate(shades)}
         # Scales come from the scenario, so that a width or a length means the same from frame to frame.
         entered = tables.entry_queue >= 0
-        entry_rate = (np.repeat(tables.rate, np.diff(tables.flow_entries)) * tables.entry_share)[entered]
+        entry_rate = tables.entry_rate[entered]
         entry_node = tables.queue_node[tables.entry_queue[entered]]
         self.usual_attempts = max(4.0, 2 * np.bincount(entry_node, entry_rate).max(initial=0))
         self.usual_backlog = max(4.0, np.bincount(entry_node, entry_rate * tables.entry_slots[entered]).max(initial=0))

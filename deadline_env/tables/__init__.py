@@ -2,6 +2,7 @@
 
 from deadline_env.tables.arrays import DELIVERED, DROPPED, NO_CHANNEL, Tables
 from deadline_env.tables.compiler import TablesLike, compile_tables
+from deadline_env.tables.estimates import estimated_tables
 from deadline_env.tables.features import BASE_FEATURES
 from deadline_env.tables.observation import ObservationLayout
 from deadline_env.tables.structure import Structure, structure_of
@@ -16,5 +17,6 @@ __all__ = [
     "Tables",
     "TablesLike",
     "compile_tables",
+    "estimated_tables",
     "structure_of",
 ]

@@ -1,6 +1,6 @@
 """The flat arrays that the simulator, the solver, the agents and the renderer all read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,7 @@ class Structure:
         flow_channel: (flows,) the channel that its arrivals follow, or NO_CHANNEL.
         flow_entries: Offsets of each flow's entries.
         playout_flows: The flows with playout deadlines, ascending.
+        free_flows: The flows that have no fixed route, ascending.
         entry_slots: (entries,) ascending within a flow; a playout flow has every deadline from min to max.
         entry_queue: (entries,) where a new packet goes, or DROPPED.
         queue_flow: (queues,)
@@ -95,6 +96,7 @@ class Structure:
     flow_channel: Ints
     flow_entries: Ints
     playout_flows: Ints
+    free_flows: Ints = field(default_factory=lambda: np.zeros(0, np.int64), kw_only=True)
 
     entry_slots: Ints
     entry_queue: Ints
@@ -157,6 +159,16 @@ class Structure:
     def move_node(self) -> Ints:
         """(moves,) the node that sends."""
         return self.queue_node[self.move_queue]
+
+    @property
+    def move_flow(self) -> Ints:
+        """(moves,) the flow whose packets it sends."""
+        return self.queue_flow[self.move_queue]
+
+    @property
+    def limit_link(self) -> Ints:
+        """The link of each element of `limit_of_link`."""
+        return np.repeat(np.arange(len(self.link_names)), np.diff(self.link_limits))
 
     @property
     def dearest_cost(self) -> Floats:
@@ -224,6 +236,11 @@ class Tables(Structure):
     def target_rate(self) -> Floats:
         """(flows,) the deliveries a slot that each target requires."""
         return self.target_ratio * self.rate
+
+    @property
+    def entry_rate(self) -> Floats:
+        """(entries,) mean arrivals a slot."""
+        return np.repeat(self.rate, np.diff(self.flow_entries)) * self.entry_share
 
     def rate_by_state(self, flow: int) -> Floats:
         """A flow's mean arrivals in each state of the channel that they follow, or else its one rate."""

@@ -12,6 +12,7 @@ from deadline_env.scenario.model import Playout, Scenario
 from deadline_env.tables.arrays import DELIVERED, DROPPED, NO_CHANNEL, Floats, Ints, Tables
 from deadline_env.tables.features import features_of
 from deadline_env.tables.paths import PathFinder
+from deadline_env.tables.sweep import backward_sweep
 
 TablesLike = ScenarioLike | Tables
 Columns = dict[str, Any]
@@ -164,6 +165,7 @@ def _flows(scenario: Scenario, queues: _Queues) -> Columns:
         "target_ratio": _floats(flow.target.ratio if flow.target else 0 for flow in flows),
         "targeted": np.flatnonzero([flow.target is not None for flow in flows]),
         "playout_flows": np.flatnonzero([isinstance(flow.deadline, Playout) for flow in flows]),
+        "free_flows": np.flatnonzero([flow.route is None for flow in flows]),
         "flow_entries": _offsets(sizes),
         "entry_slots": slots,
         "entry_share": _floats(share for law in deadlines for share in law.values()),
@@ -233,15 +235,11 @@ def _most_earned_per_cost(tables: Tables) -> Floats:
     best[starts] = np.maximum.reduceat(tables.chances, starts)
     success = best[tables.move_chance]
 
-    value = np.zeros(tables.num_queues + 1)  # the last one stands for DROPPED
-    after = tables.full_weight[tables.queue_flow[tables.move_queue]]
-    slots = tables.queue_slots[tables.move_queue]
-    for moves in np.split(np.argsort(slots, kind="stable"), np.cumsum(np.bincount(slots))):
-        queue, next_queue = tables.move_queue[moves], tables.move_next[moves]
-        after[moves] = np.where(next_queue == DELIVERED, after[moves], value[next_queue])
-        stay = value[tables.queue_wait[queue]]
-        np.maximum.at(value, queue, stay + success[moves] * np.maximum(after[moves] - stay, 0))
-    return success * after / tables.move_cost
+    value, earned = np.zeros(tables.num_queues + 1), np.empty(tables.num_moves)
+    for moves, after, stay in backward_sweep(tables, value, tables.full_weight[tables.move_flow]):
+        np.maximum.at(value, tables.move_queue[moves], stay + success[moves] * np.maximum(after - stay, 0))
+        earned[moves] = success[moves] * after
+    return earned / tables.move_cost
 
 
 def _ints(values: Iterable[int]) -> Ints:

@@ -46,7 +46,7 @@ class ObservationLayout:
         self.size = self.surpluses.stop
         if isinstance(tables, Tables):
             self.count_scale = _power_of_two(tables.rate)[tables.queue_flow]
-        elif isinstance(space, Box) and space.shape == (self.size,):
+        elif isinstance(space, Box) and space.shape == (self.size,) and np.isfinite(space.high[self.counts]).all():
             self.count_scale = LARGEST_COUNT / space.high[self.counts].astype(np.float64)
         else:
             raise OptionError(f"the layout of a Structure needs one env's observation space, of shape ({self.size},)")
@@ -74,7 +74,7 @@ class ObservationLayout:
         flows = tables.queue_flow[queues]
         parts = [queues, self.debts.start + np.flatnonzero(tables.budgeted == node)]
         if tables.channel_names:
-            on_links = tables.move_channel[np.isin(tables.queue_flow[tables.move_queue], flows)]
+            on_links = tables.move_channel[np.isin(tables.move_flow, flows)]
             channels = np.union1d(on_links, tables.flow_channel[flows])
             parts += [self.channels.start + np.arange(*self.channel_offsets[at : at + 2]) for at in channels if at >= 0]
         parts.append(self.buffers.start + np.flatnonzero(np.isin(tables.playout_flows, flows)))

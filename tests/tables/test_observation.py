@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gymnasium.spaces import Box
 
 from deadline_env import BUNDLED, ObservationLayout, OptionError, compile_tables, scale_scenario, structure_of
 from tests.simulator.tools import constant, star, started
@@ -48,6 +49,6 @@ def test_a_structure_and_the_space_give_the_same_layout():
     told, structure = ObservationLayout(tables), structure_of(tables)
     assert told.count_scale.min() > 1
     assert np.array_equal(ObservationLayout(structure, told.space()).count_scale, told.count_scale)
-    for space in None, ObservationLayout(compile_tables("relay")).space():
+    for space in None, ObservationLayout(compile_tables("relay")).space(), Box(0, np.inf, (told.size,)):
         with pytest.raises(OptionError, match="needs one env's observation space"):
             ObservationLayout(structure, space)
