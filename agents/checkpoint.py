@@ -10,7 +10,7 @@ import safetensors.torch
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from agents.learner import Learner, LearnerSettings, Policy, Tensors
-from agents.registry import GRAPH_NAMES, learner_class, settings_class
+from agents.registry import learner_class, settings_class, spec_of
 from agents.stored import SUFFIXES, check_format, faults_as
 from agents.torch_tools import tensor_bytes, usable_device
 from deadline_env import __version__
@@ -73,7 +73,7 @@ def save_checkpoint(path: str | os.PathLike[str], agent: str, learner: Learner) 
         seed=learner.seed,
         steps=learner.steps,
         settings=learner.settings.model_dump(mode="json"),
-        scenario=None if agent in GRAPH_NAMES else TrainedOn(**Fingerprint.of(learner.tables)._asdict()),
+        scenario=None if spec_of(agent).generalises else TrainedOn(**Fingerprint.of(learner.tables)._asdict()),
         tensors=TensorFile(size=len(content), sha256=hashlib.sha256(content).hexdigest()),
         written_by=f"deadline-env {__version__}",
     )
@@ -117,7 +117,7 @@ def read_description(path: Path) -> tuple[Description, LearnerSettings]:
             model = settings_class(description.agent)
         except AgentError as error:
             raise document.error(("agent",), str(error)) from None
-        if (description.scenario is None) != (description.agent in GRAPH_NAMES):
+        if (description.scenario is None) != spec_of(description.agent).generalises:
             raise document.error(("scenario",), f"this does not suit a checkpoint of {description.agent}")
         typed = create_model("Description", __base__=Description, settings=(model, ...))
         return description, validate(typed, document).settings  # type: ignore[return-value]

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agents.registry import GRAPH_NAMES, NAMES
+from agents.registry import SPECS
 from agents.stored import SUFFIXES
 from deadline_env.errors import AgentError, AgentWarning, UnsupportedScenarioError
 from deadline_env.registry import BUNDLED
@@ -26,9 +26,9 @@ def load(
     """A trained agent for a scenario.
 
     Args:
-        name_or_path: A name such as "ppo", for the checkpoint shipped for the scenario's name, or one of
-            `GRAPH_NAMES`, whose one checkpoint plays any scenario. Or a path: either file of a checkpoint, their stem,
-            a run's folder, a Stable-Baselines3 zip, or a run of RL Baselines3 Zoo.
+        name_or_path: A name such as "ppo", for the checkpoint shipped for the scenario's name. An agent that
+            trains on families has one checkpoint for all. Or a path: either file of a checkpoint, their stem, a run's
+            folder, a Stable-Baselines3 zip, or a run of RL Baselines3 Zoo.
         scenario: A bundled name, a path, a dict, a `Scenario` or `Tables`.
         allow_pickle: Needed for a zip, which can run code as it loads.
         device: Torch's device.
@@ -47,7 +47,7 @@ def load(
     from deadline_env.tables import compile_tables
 
     tables = compile_tables(scenario)
-    if isinstance(name_or_path, str) and name_or_path in (*NAMES, *GRAPH_NAMES):
+    if isinstance(name_or_path, str) and name_or_path in SPECS:
         warn_of_namesake(name_or_path, "the shipped agent")
         path = _shipped_path(name_or_path, tables.scenario.name)
     else:
@@ -76,7 +76,8 @@ def shipped() -> dict[str, list[str]]:
         >>> "crossroads" in shipped()["sac"]
         True
     """
-    return {agent: sorted(path.stem for path in (TRAINED_FOLDER / agent).glob("*.json")) for agent in NAMES}
+    names = (name for name, spec in SPECS.items() if not spec.generalises)
+    return {name: sorted(path.stem for path in (TRAINED_FOLDER / name).glob("*.json")) for name in names}
 
 
 def trained_scenario(path: str | os.PathLike[str]) -> str | None:
@@ -116,7 +117,7 @@ def find_checkpoint(name_or_path: str | os.PathLike[str]) -> Path:
     if path.exists():
         raise AgentError(f"{path}: a checkpoint ends in .safetensors or .json, and a Stable-Baselines3 model in .zip")
     if isinstance(name_or_path, str) and path.name == name_or_path and not path.suffix:
-        raise AgentError(unknown("learned agent", name_or_path, NAMES + GRAPH_NAMES))
+        raise AgentError(unknown("learned agent", name_or_path, SPECS))
     raise AgentError(f"{path}: no such file")
 
 
@@ -140,7 +141,7 @@ def warn_of_namesake(name: str, meaning: str) -> None:
 
 
 def _shipped_path(agent: str, scenario: str) -> Path:
-    if agent in GRAPH_NAMES:
+    if SPECS[agent].generalises:
         return TRAINED_FOLDER / agent / f"{ANY_SCENARIO}.json"
     scenarios = shipped()[agent]
     if scenario not in scenarios:

@@ -1,53 +1,77 @@
 """The learned agents by name. Nothing here imports torch."""
 
-from difflib import get_close_matches
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any
 
 from agents.learner import Learner, LearnerSettings
-from deadline_env.errors import AgentError
+from deadline_env.agent_spec import AgentSpec
+from deadline_env.errors import AgentError, did_you_mean
 
-if TYPE_CHECKING:
-    from deadline_env.interfaces.divisions import Division
-
-
-class Entry(NamedTuple):
-    """Where an agent's classes are, as `module:name`. Settings sit apart so that reading them needs no torch."""
-
-    learner: str
-    settings: str
-    division: "Division"
+SPECS: dict[str, AgentSpec] = {}
+ON_FAMILIES: dict[str, Any] = {"trains_on": "families", "observation_mode": "graph", "division": "structure"}
 
 
-ENTRIES = {
-    "ppo": Entry("agents.sb3.ppo:PPOLearner", "agents.sb3.settings:PPOSettings", "black-box"),
-    "ppo-priority": Entry("agents.sb3.ppo:PriorityPPOLearner", "agents.sb3.settings:PPOSettings", "black-box"),
-    "ppo-lagrangian": Entry(
-        "agents.sb3.lagrangian:LagrangianLearner", "agents.sb3.settings:LagrangianSettings", "structure"
-    ),
-    "sac": Entry("agents.sb3.sac:SACLearner", "agents.sb3.settings:SACSettings", "black-box"),
-    "packet-ac": Entry("agents.packet_ac.learner:PacketAC", "agents.packet_ac.settings:PacketSettings", "structure"),
-}
-NAMES = tuple(ENTRIES)
-# These train on families, take graph observations, and play any scenario with one checkpoint.
-ENTRIES["graph-ppo"] = Entry("agents.graph.ppo:GraphPPOLearner", "agents.sb3.settings:GraphPPOSettings", "structure")
-ENTRIES["generalist"] = Entry(
-    "agents.generalist.learner:GeneralistLearner", "agents.generalist.settings:GeneralistSettings", "structure"
+def _add(name: str, learner: str, settings: str, summary: str, **fields: Any) -> None:
+    usual: dict[str, Any] = {
+        "division": "black-box",
+        "trains_on": "scenario",
+        "action_modes": ("share",),
+        "takes_seed": True,
+    }
+    fields = usual | fields | {"settings": f"agents.{settings}"}
+    SPECS[name] = AgentSpec(name, "learned", f"agents.{learner}", summary, **fields)
+
+
+_add("ppo", "sb3.ppo:PPOLearner", "sb3.settings:PPOSettings", "PPO that chooses the share of each queue to send")
+_add(
+    "ppo-priority",
+    "sb3.ppo:PriorityPPOLearner",
+    "sb3.settings:PPOSettings",
+    "PPO that ranks the moves, while the env keeps the budgets",
+    action_modes=("priority",),
 )
-GRAPH_NAMES = tuple(name for name in ENTRIES if name not in NAMES)
-DIVISIONS = {name: entry.division for name, entry in ENTRIES.items()}
+_add(
+    "ppo-lagrangian",
+    "sb3.lagrangian:LagrangianLearner",
+    "sb3.settings:LagrangianSettings",
+    "PPO with a learned multiplier for each budget",
+    division="structure",
+)
+_add("sac", "sb3.sac:SACLearner", "sb3.settings:SACSettings", "Soft actor-critic, for the small scenarios")
+_add(
+    "packet-ac",
+    "packet_ac.learner:PacketAC",
+    "packet_ac.settings:PacketSettings",
+    "Our actor-critic, which credits each packet and learns the prices",
+    division="structure",
+)
+_add(
+    "graph-ppo",
+    "graph.ppo:GraphPPOLearner",
+    "sb3.settings:GraphPPOSettings",
+    "PPO with a graph network, trained once for all networks",
+    action_modes=("priority",),
+    **ON_FAMILIES,
+)
+_add(
+    "generalist",
+    "generalist.learner:GeneralistLearner",
+    "generalist.settings:GeneralistSettings",
+    "packet-ac on estimated links, trained once for all networks",
+    **ON_FAMILIES,
+)
+
+
+def spec_of(name: str) -> AgentSpec:
+    if name not in SPECS:
+        hint = did_you_mean(name, SPECS)
+        raise AgentError(f"{name!r} is not an agent that learns.{hint} These are: {', '.join(SPECS)}")
+    return SPECS[name]
 
 
 def learner_class(name: str) -> type[Learner]:
-    return resolve_name(_entry(name).learner)
+    return resolve_name(spec_of(name).builder)
 
 
 def settings_class(name: str) -> type[LearnerSettings]:
-    return resolve_name(_entry(name).settings)
-
-
-def _entry(name: str) -> Entry:
-    if name not in ENTRIES:
-        hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(str(name).lower(), ENTRIES, n=1))
-        raise AgentError(f"{name!r} is not an agent that learns.{hint} These are: {', '.join(ENTRIES)}")
-    return ENTRIES[name]
+    return resolve_name(str(spec_of(name).settings))

@@ -7,21 +7,20 @@ import re
 import sys
 import traceback
 from collections.abc import Callable
-from difflib import get_close_matches
 from functools import reduce
 from importlib import metadata, util
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import agents
 import baselines
 import deadline_env
 from deadline_bench.user_modules import import_users_module, search_also
-from deadline_env.errors import AgentError, DeadlineError
+from deadline_env.agent_spec import AgentSpec, Division, Kind, View
+from deadline_env.errors import AgentError, DeadlineError, did_you_mean
 
 if TYPE_CHECKING:
-    from deadline_env.interfaces.divisions import Division
     from deadline_env.tables import TablesLike
 
 ENTRY_POINT_GROUP = "deadline_env.agents"
@@ -29,9 +28,11 @@ FACTORY_PATTERN = re.compile(r"(?P<module>.+\.py|\w+(\.\w+)*):(?P<name>\w+(\.\w+
 
 # What a factory of each division is handed.
 PARAMETERS = {"black-box": ("make_env",), "structure": ("make_env", "structure"), "model": ("scenario",)}
-TRAINING_FAMILY = "mesh+mesh-peak"  # whose envs a factory that generalises is handed, and nothing else
 
-AgentKind = Literal["baseline", "learned", "entry-point", "factory", "checkpoint"]
+BUNDLED_AGENTS = baselines.SPECS | agents.SPECS
+# Those of the first release. A later agent's name may already be a user's, and then it stays theirs.
+RESERVED_NAMES = {"optimal", "online-prices", "index", "edf", "least-laxity", "back-pressure", "debt", "most-valuable"}
+RESERVED_NAMES |= {"value-density", "random", "exact", "ppo", "ppo-priority", "ppo-lagrangian", "sac", "packet-ac"}
 
 
 def make_agent(
@@ -48,11 +49,13 @@ def agent_maker(spec: str, *, seed: int, allow_pickle: bool, action_mode: str | 
         return lambda scenario: baselines.make(spec, scenario, seed=seed, action_mode=action_mode)
     if kind in ("learned", "checkpoint"):
         return lambda scenario: agents.load(spec, scenario, allow_pickle=allow_pickle)
+    from deadline_env.benchmark import TRAINING_FAMILY
+
     factory = find_factory(spec)
-    division = division_of(factory)
-    if not generalises(factory):
-        return lambda scenario: _call(spec, factory, _arguments(division, scenario), seed)
-    agent = _call(spec, factory, [deadline_env.EnvFactory(TRAINING_FAMILY, division)], seed)
+    about = factory_spec(spec, factory)
+    if not about.generalises:
+        return lambda scenario: _call(spec, factory, _arguments(about.division, scenario), seed)
+    agent = _call(spec, factory, [deadline_env.EnvFactory(TRAINING_FAMILY, about.division)], seed)
     if not hasattr(agent, "for_structure"):
         return lambda scenario: agent
     return lambda scenario: agent.for_structure(deadline_env.structure_of(scenario))
@@ -63,7 +66,7 @@ def _call(spec: str, factory: Callable[..., Any], arguments: list[Any], seed: in
 
     try:
         with seeded_globals(seed):
-            agent = factory(*arguments, **({"seed": seed} if takes_seed(factory) else {}))
+            agent = factory(*arguments, **({"seed": seed} if _takes_seed(factory) else {}))
     except DeadlineError:
         raise
     except Exception as error:
@@ -73,17 +76,13 @@ def _call(spec: str, factory: Callable[..., Any], arguments: list[Any], seed: in
     return agent
 
 
-def agent_kind(spec: str) -> AgentKind:
+def agent_kind(spec: str) -> Kind:
     """What sort of agent `spec` names, without importing or loading it."""
-    if spec in baselines.NAMES:
-        return "baseline"
-    if spec in agents.NAMES:
-        return "learned"
-    plugins = metadata.entry_points(group=ENTRY_POINT_GROUP).names
+    plugins = set() if spec in RESERVED_NAMES else metadata.entry_points(group=ENTRY_POINT_GROUP).names
     if spec in plugins:
         return "entry-point"
-    if spec in (*baselines.GRAPH_NAMES, *agents.GRAPH_NAMES):  # after the plugins, which could have these names first
-        return "baseline" if spec in baselines.GRAPH_NAMES else "learned"
+    if spec in BUNDLED_AGENTS:
+        return BUNDLED_AGENTS[spec].kind
     if FACTORY_PATTERN.fullmatch(spec):
         return "factory"
     if spec.endswith(".py"):
@@ -96,8 +95,8 @@ def agent_kind(spec: str) -> AgentKind:
         or path.suffix in (".safetensors", ".json", ".zip")
     ):
         return "checkpoint"
-    names = [*baselines.DIVISIONS, *agents.DIVISIONS, *sorted(plugins)]
-    hint = "".join(f" Did you mean {name!r}?" for name in get_close_matches(spec.lower(), names, n=1))
+    names = [*BUNDLED_AGENTS, *sorted(plugins)]
+    hint = did_you_mean(spec, names)
     raise AgentError(f"unknown agent {spec!r}.{hint} Give a checkpoint, module:factory, or one of {', '.join(names)}")
 
 
@@ -118,36 +117,38 @@ def find_factory(spec: str) -> Callable[..., Any]:
     return factory
 
 
-def division_of(factory: Callable[..., Any]) -> "Division":
-    """The division that a factory declares, once its parameters are known to suit it. Without one it is `model`."""
-    from deadline_env.interfaces.divisions import Division
-
+def factory_spec(spec: str, factory: Callable[..., Any]) -> AgentSpec:
+    """What a factory declares, once its parameters are known to suit that."""
     name = getattr(factory, "__name__", "the factory")
-    division: Any = getattr(factory, "division", "model")
-    if division not in get_args(Division):
-        raise AgentError(f"{name}.division must be one of {', '.join(get_args(Division))}, not {division!r:.60}")
-    if generalises(factory) and division != "structure":
+    declared: dict[str, Any] = {}
+    for key, default, choices in ("division", "model", get_args(Division)), ("view", "central", get_args(View)):
+        declared[key] = getattr(factory, key, default)
+        if key == "view" and callable(declared[key]):  # a class's own method, and no declaration
+            declared[key] = default
+        if declared[key] not in choices:
+            raise AgentError(f"{name}.{key} must be one of {', '.join(choices)}, not {declared[key]!r:.60}")
+    division, wanted = declared["division"], _wanted(factory)
+    if _generalises(factory) and division != "structure":
         raise AgentError(f'{name} generalises, so it sees graphs; add {name}.division = "structure" below it')
-    wanted = _wanted(factory)
-    if not (takes_seed(factory) or _accepts(factory, len(wanted))) and _parameters(factory) is not None:
-        declared = f"declares division {division!r}" if hasattr(factory, "division") else "declares no division"
-        raise AgentError(f"{name} {declared}, so it must take ({', '.join(wanted)}), and may take `seed` after that")
+    if not (_takes_seed(factory) or _accepts(factory, len(wanted))) and _parameters(factory) is not None:
+        claim = f"declares division {division!r}" if hasattr(factory, "division") else "declares no division"
+        raise AgentError(f"{name} {claim}, so it must take ({', '.join(wanted)}), and may take `seed` after that")
     if not hasattr(factory, "division") and (_parameters(factory) or [""])[0] == "make_env":
         raise AgentError(f'{name} takes make_env but declares no division; add {name}.division = "black-box" below it')
-    return division
+    declared |= {"trains_on": "families" if _generalises(factory) else "scenario", "takes_seed": _takes_seed(factory)}
+    return AgentSpec(spec, agent_kind(spec), spec, **declared)
 
 
-def takes_seed(factory: Callable[..., Any]) -> bool:
+def _takes_seed(factory: Callable[..., Any]) -> bool:
     return _accepts(factory, len(_wanted(factory)), seed=0)
 
 
-def generalises(factory: Callable[..., Any]) -> bool:
-    """Whether it trains once, on families, for an agent that plays any network."""
+def _generalises(factory: Callable[..., Any]) -> bool:
     return getattr(factory, "generalises", False) is True
 
 
 def _wanted(factory: Callable[..., Any]) -> tuple[str, ...]:
-    return ("make_env",) if generalises(factory) else PARAMETERS[getattr(factory, "division", "model")]
+    return ("make_env",) if _generalises(factory) else PARAMETERS[getattr(factory, "division", "model")]
 
 
 def describe_exception(error: BaseException) -> str:
@@ -162,8 +163,8 @@ def _attribute(module: ModuleType, name: str, spec: str) -> Any:
     try:
         return reduce(getattr, name.split("."), module)
     except AttributeError:
-        hint = "".join(f". Did you mean {near!r}?" for near in get_close_matches(name, dir(module), n=1))
-        raise AgentError(f"{spec}: {module.__file__ or module.__name__} has no {name!r}{hint}") from None
+        hint = did_you_mean(name, dir(module))
+        raise AgentError(f"{spec}: {module.__file__ or module.__name__} has no {name!r}{hint and '.'}{hint}") from None
 
 
 def _import(module: str) -> ModuleType:
@@ -192,7 +193,7 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def _arguments(division: "Division", scenario: "TablesLike") -> list[Any]:
+def _arguments(division: Division, scenario: "TablesLike") -> list[Any]:
     tables = deadline_env.compile_tables(scenario)
     if division == "model":
         return [tables.scenario]

@@ -13,11 +13,11 @@ import baselines
 from deadline_bench import plot_style
 from deadline_bench.runner.local import default_workers, in_workers
 from deadline_bench.runner.worker import Worker, WorkerLostError
+from deadline_bench.scoring import task_for
+from deadline_env.benchmark import leaderboard_task
 from deadline_env.errors import AgentError
-from deadline_env.evaluation import Evaluation, evaluate
-from deadline_env.optimum import solve
+from deadline_env.evaluation import Evaluation
 from deadline_env.simulator import Batch
-from deadline_env.tables import compile_tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,24 +32,18 @@ EPISODES = 16
 SLOTS = 5000
 
 
-class Task(NamedTuple):
-    """One training run, and the length of its evaluation's episodes."""
-
-    scenario: str
-    agent: str
-    steps: int
-    slots: int
-    seed: int
-
-
 class Row(NamedTuple):
-    """One agent on one scenario. A reference agent has no steps, seconds or curve."""
+    """One agent on one scenario. A reference agent has no steps, seconds or curve.
+
+    `on_task` is the leaderboard's number. `evaluation` is a shorter, plain one.
+    """
 
     agent: str
     evaluation: Evaluation
     steps: int = 0
     seconds: float = 0.0
     curve: Sequence["CurvePoint"] = ()
+    on_task: Any = None
 
 
 Job = Callable[[], list[tuple[str, Row]]]  # gives rows, each with its scenario
@@ -77,18 +71,17 @@ def measure(*, seed: int = 0, effort: float = 1, workers: int | None = None) -> 
     Raises:
         AgentError: If a worker is lost.
     """
-    slots = max(round(SLOTS * effort), 100)
     first, *later = (
-        partial(_trained_rows, Task(scenario, agent, math.ceil(steps * effort), slots, seed))
+        partial(_trained_rows, scenario, agent, math.ceil(steps * effort), seed, effort)
         for scenario, agent, steps in TRAINING
     )
     # On a first run, one worker compiles the simulator while the next compiles the solver.
-    jobs: list[Job] = [first, partial(_reference_rows, slots), *later]
+    jobs: list[Job] = [first, partial(_reference_rows, effort), *later]
     rows: dict[str, list[Row]] = {scenario: [] for scenario in SCENARIOS}
     for found in in_workers(_do_in, jobs, workers or default_workers()):
         for scenario, row in found:
             rows[scenario].append(row)
-    return [Comparison(name, sorted(rows[name], key=lambda row: -row.evaluation.score), seed) for name in SCENARIOS]
+    return [Comparison(name, sorted(rows[name], key=lambda row: -row.on_task.score), seed) for name in SCENARIOS]
 
 
 def save_plot(comparisons: Sequence[Comparison], path: Path) -> None:
@@ -102,7 +95,7 @@ def save_plot(comparisons: Sequence[Comparison], path: Path) -> None:
             first = rows[0].evaluation
             _draw_scores(bars, rows)
             bars.set_title(f"{scenario}: final score, with its 95% interval")
-            traffic = compile_tables(scenario), seed, first.optimum
+            traffic = task_for(scenario), seed
             learned = {row.agent: row.curve for row in rows if row.curve}
             draw_curves(curves, learned, score_heuristics(*traffic), first.attainable, curve_ceiling(*traffic))
             curves.set_title(f"{scenario}: learning")
@@ -116,26 +109,33 @@ def default_plot_path() -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def _reference_rows(slots: int) -> list[tuple[str, Row]]:
+def _reference_rows(effort: float) -> list[tuple[str, Row]]:
     rows = []
     for scenario in SCENARIOS:
         _say(f"solving {scenario} and scoring the reference agents")
-        tables = compile_tables(scenario)
-        options: Any = {"episodes": EPISODES, "slots": slots, "optimum": solve(tables)}
-        players = {agent: baselines.make(agent, tables) for agent in REFERENCE_AGENTS}
-        rows += [(scenario, Row(agent, evaluate(player, tables, **options))) for agent, player in players.items()]
+        score = _scorer(scenario, effort)
+        rows += [(scenario, score(agent, baselines.make(agent, scenario))) for agent in REFERENCE_AGENTS]
     return rows
 
 
-def _trained_rows(task: Task) -> list[tuple[str, Row]]:
-    _say(f"training {task.agent} on {task.scenario} for {task.steps:,} steps")
-    Batch(task.scenario, 1)  # compiled before torch is loaded, it is in the cache when the other workers want it
+def _trained_rows(scenario: str, agent: str, steps: int, seed: int, effort: float) -> list[tuple[str, Row]]:
+    _say(f"training {agent} on {scenario} for {steps:,} steps")
+    Batch(scenario, 1)  # compiled before torch is loaded, it is in the cache when the other workers want it
     from deadline_bench.training import train
 
-    run = train(task.agent, task.scenario, seed=task.seed, overrides={"steps": task.steps})
-    found = run.evaluate(episodes=EPISODES, slots=task.slots)
-    _say(f"{task.agent} on {task.scenario} scores {found.score:.3f}")
-    return [(task.scenario, Row(task.agent, found, run.steps, run.wall_seconds, run.points))]
+    run = train(agent, scenario, seed=seed, overrides={"steps": steps})
+    row = _scorer(scenario, effort)(agent, run.policy)
+    _say(f"{agent} on {scenario} scores {row.on_task.score:.3f}")
+    return [(scenario, row._replace(steps=run.steps, seconds=run.wall_seconds, curve=run.points))]
+
+
+def _scorer(scenario: str, effort: float) -> Callable[[str, Any], Row]:
+    bare = task_for(scenario)
+    task = leaderboard_task(bare.scenario) or bare
+    short, slots = (max(round(full * effort), 100) for full in (SLOTS, task.slots))
+    return lambda name, agent: Row(
+        name, bare.evaluate(agent, episodes=EPISODES, slots=short), on_task=task.evaluate(agent, slots=slots)
+    )
 
 
 def _do_in(worker: Worker, job: Job) -> list[tuple[str, Row]]:
@@ -146,11 +146,11 @@ def _do_in(worker: Worker, job: Job) -> list[tuple[str, Row]]:
 
 
 def _draw_scores(axes: "Axes", rows: Sequence[Row]) -> None:
-    scores = [row.evaluation.score for row in rows]
+    scores = [row.on_task.score for row in rows]
     bars = axes.barh(
         [f"{row.agent} (trained)" if row.steps else row.agent for row in rows],
         scores,
-        xerr=[row.evaluation.interval[1] - row.evaluation.score for row in rows],
+        xerr=[row.on_task.interval[1] - row.on_task.score for row in rows],
         color=[plot_style.look(row.agent).color if row.steps else "#b4bcc6" for row in rows],
         height=0.7,
         error_kw={"linewidth": 1, "ecolor": plot_style.INK},

@@ -1,5 +1,7 @@
 """The errors and warnings that bad input raises."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from numbers import Integral
 
 
@@ -37,6 +39,11 @@ class ScenarioWarning(UserWarning):
 
 class AgentWarning(UserWarning):
     """The agent can be played, but perhaps not as was meant."""
+
+
+def did_you_mean(given: object, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known name, to follow another. Empty if none is near."""
+    return "".join(f" Did you mean {near!r}?" for near in get_close_matches(str(given).lower(), list(known), n=1))
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:

@@ -1,5 +1,7 @@
 """The limits on scenarios, stated in docs/limits.md. Each is checked before the memory is taken."""
 
+from deadline_env.errors import TooLargeError, whole_number
+
 # Files
 MAX_FILE_BYTES = 64 * 2**20
 MAX_DECOMPRESSED_BYTES = 256 * 2**20
@@ -37,9 +39,22 @@ MAX_COST = 10**9
 MAX_QUEUES = 5_000_000
 MAX_MOVES = 20_000_000
 MAX_BATCH_CELLS = 250_000_000  # envs × the larger of moves and observation size
+MAX_EPISODES = 100_000
+MAX_SLOTS = 100_000_000
 MAX_PLAYED_SLOTS = 5 * 10**9  # episodes × slots in one evaluation
 
 # Solvers
 MAX_JOINT_CHANNEL_STATES = 4096
 MAX_PACKET_STATES = 20_000_000
 MAX_EXACT_STATES = 50_000
+
+
+def check_length(episodes: int, slots: int) -> tuple[int, int]:
+    """Both as whole numbers. Call it before any slow work, so that a slip of the finger is refused at once."""
+    episodes, slots = whole_number("episodes", episodes), whole_number("slots", slots)
+    if episodes * slots > MAX_PLAYED_SLOTS:
+        raise TooLargeError(f"episodes × slots is {episodes:,} × {slots:,}, past the limit of {MAX_PLAYED_SLOTS:,}")
+    if episodes > MAX_EPISODES or slots > MAX_SLOTS:
+        limit = f"{MAX_EPISODES:,} episodes, of {MAX_SLOTS:,} slots"
+        raise TooLargeError(f"{episodes:,} episodes of {slots:,} slots pass the limit of {limit}")
+    return episodes, slots

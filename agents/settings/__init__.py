@@ -33,7 +33,7 @@ def settings_for(
     """The checked settings of a learner on a scenario.
 
     Args:
-        agent: One of `agents.NAMES` or `agents.GRAPH_NAMES`.
+        agent: A learned agent's name.
         scenario: A bundled name, a path, a dict, a `Scenario` or its tables. Its name picks the tuned settings.
         overrides: Settings that win over all others.
         files: Settings files, each of which wins over the tuned settings and the files before it.

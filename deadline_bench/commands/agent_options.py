@@ -19,15 +19,17 @@ AGENT_HELP = (
     "A baseline's name, a shipped agent's name, a checkpoint, a run's folder, a Stable-Baselines3 zip, "
     "module:factory or file.py:factory."
 )
+SCENARIO_HELP = "A task such as v1/relay, a bundled scenario's name, or a file."
 
 
 class ActionMode(StrEnum):
     SHARE = "share"
     PRIORITY = "priority"
+    CHOICE = "choice"
 
 
 AgentArgument = Annotated[str | None, typer.Argument(help=AGENT_HELP, show_default=False)]
-ScenarioArgument = Annotated[str | None, typer.Argument(help="A bundled name or a file.", show_default=False)]
+ScenarioArgument = Annotated[str | None, typer.Argument(help=SCENARIO_HELP, show_default=False)]
 AgentOption = Annotated[str | None, typer.Option("--agent", help="The same as the argument.")]
 ScenarioOption = Annotated[
     str | None, typer.Option("--scenario", help="The same as the argument. Default: a checkpoint's own.")
@@ -56,12 +58,18 @@ def agent_and_scenario(
     if left:
         raise typer.BadParameter(f"{left[0]!r} is one too many: give one agent and one scenario")
     if agent is None:
-        raise typer.BadParameter(f"name an agent, as in `deadline-bench {command} edf crossroads`")
+        raise typer.BadParameter(f"name an agent, as in `deadline-bench {command} edf v1/crossroads`")
     if scenario is None and agent_kind(agent) == "checkpoint":
         scenario = trained_scenario(agent)
     if scenario is None:
-        raise typer.BadParameter(f"name a scenario, as in `deadline-bench {command} {agent} crossroads`")
+        raise typer.BadParameter(f"name a scenario, as in `deadline-bench {command} {agent} v1/crossroads`")
     return agent, scenario
+
+
+def departures(context: typer.Context, **options: Any) -> dict[str, Any]:
+    """Those of the options that were typed. A task has its own defaults."""
+    sources = {name: context.get_parameter_source(name) for name in options}
+    return {name: options[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
 
 
 def is_shipped(spec: str) -> bool:

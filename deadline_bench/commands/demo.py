@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from deadline_bench.output import print_json, print_table
-from deadline_bench.scoring import format_interval, reference_name
+from deadline_bench.scoring import format_interval, reference_name, task_fields
 
 
 def command(
@@ -28,13 +28,14 @@ def command(
     comparisons = measure(seed=seed, effort=effort, workers=workers)
     if not json:
         for comparison in comparisons:
-            first = comparison.rows[0].evaluation
+            first = comparison.rows[0].on_task
             rows = [[reference_name(first.attainable), 1.0, None, first.optimum, None, None]]
-            for agent, found, steps, seconds, _ in comparison.rows:
+            for agent, _, steps, seconds, _, found in comparison.rows:
                 trained = [steps, round(seconds)] if steps else [None, None]
                 rows.append([agent, found.score, format_interval(found.interval), found.value, *trained])
             print_table(
-                f"{comparison.scenario}: {first.episodes} episodes of {first.slots:,} slots",
+                f"{first.task}: {first.episodes} episodes of {first.slots:,} slots"
+                + ", as on the leaderboard" * first.comparable,
                 ["agent", "score", "95% interval", "value", "training steps", "seconds"],
                 rows,
             )
@@ -42,7 +43,9 @@ def command(
     save_plot(comparisons, path)
     if json:
         results = [
-            {"scenario": comparison.scenario, "agent": row.agent, "steps": row.steps} | row.evaluation.to_dict()
+            {"scenario": comparison.scenario, "agent": row.agent, "steps": row.steps}
+            | row.evaluation.to_dict()
+            | task_fields(row.on_task)
             for comparison in comparisons
             for row in comparison.rows
         ]

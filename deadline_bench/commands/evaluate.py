@@ -1,5 +1,6 @@
 """`deadline-bench evaluate`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +9,15 @@ import typer
 import deadline_env
 from deadline_bench.commands import agent_options as shared
 from deadline_bench.output import print_json, print_table
-from deadline_bench.scoring import format_interval, measure, optimum_or_nan, print_score, reference_name
+from deadline_bench.scoring import (
+    format_interval,
+    named_task,
+    on_own_task,
+    print_score,
+    reference_name,
+    task_fields,
+    task_for,
+)
 
 if TYPE_CHECKING:
     from deadline_env.evaluation import Evaluation, FamilyEvaluation
@@ -22,7 +31,13 @@ class Estimator(StrEnum):
     CONTROLLED = "controlled"
 
 
+class View(StrEnum):
+    LOCAL = "local"
+    CENTRAL = "central"
+
+
 def command(
+    context: typer.Context,
     agent: shared.AgentArgument = None,
     scenario: shared.ScenarioArgument = None,
     agent_option: shared.AgentOption = None,
@@ -40,56 +55,55 @@ def command(
     action_mode: shared.ActionModeOption = None,
     allow_pickle: shared.AllowPickleOption = False,
     json: shared.JsonOption = False,
+    view: Annotated[View, typer.Option(help="local checks that each node acts on its own view alone.")] = View.CENTRAL,
 ) -> None:
-    """Score one agent on one scenario, with each flow's throughput and each node's usage. Or score it on a family."""
-    from deadline_env.evaluation.episodes import check_length
-    from deadline_env.families.family import as_family
-    from deadline_env.tables import compile_tables
+    """Score one agent on one task, scenario or family, with each flow's throughput and each node's usage."""
+    from deadline_env.families.family import Family, as_family
+    from deadline_env.limits import check_length
 
     spec, where = shared.agent_and_scenario("evaluate", [agent, scenario], agent_option, scenario_option)
     mode, purpose = action_mode and action_mode.value, "validation" if validation else "evaluation"
-    if as_family(where, split=split, networks=networks, nodes=nodes):
+    loading: dict[str, Any] = {"seed": seed, "allow_pickle": allow_pickle, "action_mode": mode, "json": json}
+    options: dict[str, Any] = {"episodes": episodes, "slots": slots, "view": view.value, "purpose": purpose}
+    options |= {"deterministic": not sampled, "action_mode": mode} | shared.departures(context, seed=seed)
+    measure = shared.departures(context, estimator=estimator, lives=lives, split=split, networks=networks, nodes=nodes)
+    if (task := named_task(where)) and measure:
+        raise typer.BadParameter(f"{where} fixes its own measure, so it takes no --{next(iter(measure))}")
+    is_task = task is not None
+    if not task and (family := as_family(where, split=split, networks=networks, nodes=nodes)):
         if estimator is not Estimator.PLAIN or (validation and split not in (None, "validation")):
             raise typer.BadParameter("a family's score is plain, and its --split sets the traffic")
-        options: dict[str, Any] = {"split": split, "networks": networks, "nodes": nodes, "action_mode": mode}
-        options |= {"episodes": episodes or 4, "slots": slots or 500, "seed": seed, "deterministic": not sampled}
-        with shared.loaded_maker(spec, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json) as agent_for:
-            over_networks = deadline_env.evaluate_family(agent_for, where, **options)
-        _print_family(spec, over_networks, json)
+        task = deadline_env.task(replace(family, split=split or "validation"))  # type: ignore[arg-type]
+    task = task or replace(task_for(where), estimator=estimator.value, pooled=not lives)
+    check_length(episodes or task.episodes, slots or task.slots)
+    about = {"agent": spec, "shipped": shared.is_shipped(spec)}
+    if isinstance(task.scenario, Family):
+        with shared.loaded_maker(spec, **loading) as agent_for:
+            found = task.evaluate(agent_for, **options)
+        if json:
+            print_json(about | found.to_dict() | task_fields(found if is_task else None))
+        else:
+            _print_family(spec, found)
         return
-    episodes, slots = check_length(episodes or 32, slots or 10_000)
-    tables = compile_tables(where)
-    with shared.loaded_agent(spec, tables, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json) as actor:
-        found = measure(
-            actor,
-            tables,
-            episodes=episodes,
-            slots=slots,
-            seed=seed,
-            deterministic=not sampled,
-            action_mode=mode,
-            purpose=purpose,
-            estimator=estimator.value,
-            pooled=not lives,
-            optimum=optimum_or_nan(tables),
-        )
-    name = tables.scenario.name
+    with shared.loaded_agent(spec, task.tables, **loading) as actor:
+        found = task.evaluate(actor, **options)
+        on_task = found if is_task else on_own_task(actor, task.scenario, found, purpose)
     if json:
-        about = {"agent": spec, "shipped": shared.is_shipped(spec), "scenario": name, "purpose": purpose}
-        print_json(about | found.to_dict())
+        about |= {"scenario": task.scenario.name, "purpose": purpose}
+        print_json(about | found.to_dict() | task_fields(on_task))
     else:
-        print_score(shared.agent_label(spec), name + (" (validation traffic)" if validation else ""), found)
-        _print_details(found, tables)
+        print_score(
+            shared.agent_label(spec), task.name + (" (validation traffic)" if validation else ""), found, on_task
+        )
+        _print_details(found, task.tables)
 
 
-def _print_family(spec: str, found: "FamilyEvaluation", json: bool) -> None:
-    if json:
-        print_json({"agent": spec, "shipped": shared.is_shipped(spec)} | found.to_dict())
-        return
+def _print_family(spec: str, found: "FamilyEvaluation") -> None:
     family, lives = found.family, f"{found.episodes:,} lives of {found.slots:,} slots"
     row = [found.score, format_interval(found.interval), found.worst_tenth, reference_name(found.attainable)]
     print_table(
-        f"{shared.agent_label(spec)} on {family.networks:,} {family.split} networks of {family.name}: {lives} on each",
+        f"{shared.agent_label(spec)} on {family.networks:,} {family.split} networks of {family.name}: {lives} on each"
+        + ". This is the leaderboard's number" * found.comparable,
         ["score", "95% interval", "worst tenth", "share of", "actions"],
         [[*row, found.action_mode]],
     )
@@ -100,7 +114,7 @@ def _print_details(found: "Evaluation", tables: "Tables") -> None:
     print_table(
         "Flows, per slot",
         ["flow", "weight", "arrivals", "throughput", "share on time"],
-        [[name, weight, rate, carried, carried / rate if rate else None] for name, weight, rate, carried in flows],
+        [[name, weight, rate, carried, found.on_time.get(name)] for name, weight, rate, carried in flows],
     )
     if found.target:
         rows = [

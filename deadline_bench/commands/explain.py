@@ -1,22 +1,23 @@
 """`deadline-bench explain`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from deadline_bench.commands import agent_options as shared
 from deadline_bench.output import print_json, print_table
-from deadline_bench.scoring import print_score
+from deadline_bench.scoring import named_task, print_score
 
 if TYPE_CHECKING:
-    from deadline_env import Bound, Explanation, Tables
+    from deadline_env import Explanation
     from deadline_env.seeds import Purpose
 
-SECONDS_HELP = "Time in which to seek a tight bound, where the LP's is loose and the suite v1 pins none. 0 seeks none."
+SECONDS_HELP = "For a scenario in no suite: the time in which to seek a tighter bound than the LP's. 0 seeks none."
 
 
 def command(
+    context: typer.Context,
     agent: shared.AgentArgument = None,
     scenario: shared.ScenarioArgument = None,
     agent_option: shared.AgentOption = None,
@@ -33,38 +34,45 @@ def command(
     allow_pickle: shared.AllowPickleOption = False,
     json: shared.JsonOption = False,
 ) -> None:
-    """Show where one agent loses on one scenario: by cause, node and flow, and its costliest habits."""
+    """Show where one agent loses on one task or scenario: by cause, node and flow, and its costliest habits."""
     from deadline_bench import plot_style
     from deadline_env import compile_tables, explain
-    from deadline_env.evaluation.episodes import check_length
+    from deadline_env.benchmark import leaderboard_task
     from deadline_env.evaluation.explanation.plot import SIZE
+    from deadline_env.limits import check_length
 
     spec, where = shared.agent_and_scenario("explain", [agent, scenario], agent_option, scenario_option)
     check_length(episodes, slots)
     if out:
         plot_style.image_format(out)
-    tables = compile_tables(where)
+    task = named_task(where)
+    tables = task.tables if task else compile_tables(where)
     mode = action_mode and action_mode.value
     purpose: Purpose = "validation" if validation else "evaluation"
+    options: dict[str, Any] = {"deterministic": not sampled, "action_mode": mode, "purpose": purpose}
+    options |= shared.departures(context, episodes=episodes, slots=slots, seed=seed)
     with shared.loaded_agent(spec, tables, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json) as actor:
-        why = explain(
-            actor,
-            tables,
-            episodes=episodes,
-            slots=slots,
-            seed=seed,
-            deterministic=not sampled,
-            action_mode=mode,
-            purpose=purpose,
-            bound=_pinned_bound(tables),
-            bound_seconds=bound_seconds,
-            progress=not json,
-        )
+        if task:
+            why = task.explain(actor, **options)
+        else:
+            task = leaderboard_task(tables.scenario)
+            why = explain(
+                actor,
+                tables,
+                bound=task.optimum if task else None,
+                bound_seconds=bound_seconds,
+                progress=not json,
+                **options,
+            )
+    task_score = task and why.evaluation.value / task.optimum.value
     if json:
-        print_json({"agent": spec, "shipped": shared.is_shipped(spec), "purpose": purpose} | why.to_dict())
+        about = {"agent": spec, "shipped": shared.is_shipped(spec), "purpose": purpose}
+        print_json(about | why.to_dict() | {"task": task and task.name, "task_score": task_score})
     else:
+        if task and not why.evaluation.task:
+            print(f"On the task {task.name} the score is {task_score:.4f}. Name that task to split its gap.\n")
         traffic = " (validation traffic)" if validation else ""
-        print_score(shared.agent_label(spec), why.scenario + traffic, why.evaluation)
+        print_score(shared.agent_label(spec), (why.evaluation.task or why.scenario) + traffic, why.evaluation)
         _print_parts(why, top)
     if out:
         with plot_style.figure(*SIZE) as figure:
@@ -72,20 +80,6 @@ def command(
         plot_style.save(figure, out.expanduser())
         if not json:
             print(f"The picture is in {out}")
-
-
-def _pinned_bound(tables: "Tables") -> "Bound | None":
-    """The suite v1's bound, if it has this very scenario and the LP's value is not attainable."""
-    from deadline_bench.suites import load_suite
-    from deadline_env import Bound
-
-    if tables.attainable:
-        return None
-    suite, digest = load_suite("v1"), tables.scenario.digest()
-    for name, pinned in suite.bounds.items():
-        if suite.scenarios[name].digest() == digest:
-            return Bound(**pinned.model_dump(), scenario_digest=digest)
-    return None
 
 
 def _print_parts(why: "Explanation", top: int) -> None:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from deadline_bench.commands.agent_options import SCENARIO_HELP
 from deadline_bench.output import print_json, print_table
+from deadline_bench.scoring import reference_name, scenario_of
 from deadline_env.errors import OptionError
 
 if TYPE_CHECKING:
@@ -31,7 +33,7 @@ def command(
     kind: Annotated[
         Kind, typer.Argument(help="prices: the offline price iteration. region: the rate region of two flows.")
     ],
-    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a file.", show_default=False)],
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP, show_default=False)],
     flows: Annotated[
         tuple[str, str] | None, typer.Option(metavar="FIRST SECOND", help="For region. [default: the first two]")
     ] = None,
@@ -54,7 +56,7 @@ def command(
     if kind == Kind.PRICES and flows:
         raise OptionError("--flows is for `figure region`")
     plot, table = output_paths(out or Path(f"{kind}.png"), force)
-    tables = compile_tables(scenario)
+    tables = compile_tables(scenario_of(scenario))
     drawn = _prices(tables, iteration) if kind == Kind.PRICES else _region(tables, flows)
     write_csv(table, *drawn.numbers)
     plot_style.save(drawn.figure, plot)
@@ -76,7 +78,7 @@ def _prices(tables: "Tables", iteration: dict[str, Any]) -> _Drawn:
     series, steps = price_series(path, optimum), len(path.dual) - 1
     courses = [course.tolist() for course, _ in series.values()]
     last = [[label, course[-1], best] for label, (course, best) in series.items()]
-    reference = "optimum" if optimum.attainable else "upper bound"
+    reference = reference_name(optimum.attainable)
     return _Drawn(
         draw_prices(name, path, optimum),
         (["step", "dual", *series], list(zip(range(steps + 1), path.dual.tolist(), *courses, strict=True))),

@@ -6,29 +6,54 @@ from typer import Option
 
 if TYPE_CHECKING:
     from deadline_env.scenario.model import Scenario
+    from deadline_env.suites.model import PinnedBound
+
+KNOWN = "the known optimum"
 
 
 def command(as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False) -> None:
-    """List the bundled scenarios, the families and the agents."""
+    """List the tasks, the bundled scenarios, the families and the agents."""
     from deadline_bench.output import print_json, print_table
     from deadline_env import BUNDLED, FAMILIES, load_scenario
+    from deadline_env.suites.loading import LEADERBOARD_SUITES, bundled_members
 
     scenarios: list[dict[str, Any]] = [
         {"name": name, "id": entry.env_id, **sizes(load_scenario(name)), "tests": entry.tests}
         for name, entry in BUNDLED.items()
     ]
     families = [{"name": name, "id": entry.env_id, "tests": entry.tests} for name, entry in FAMILIES.items()]
+    tasks: list[dict[str, Any]] = [
+        {
+            "name": f"{suite}/{name}",
+            "optimum": member.bound and member.bound.value,
+            "divided_by": _divisor(member.bound),
+        }
+        for suite in LEADERBOARD_SUITES
+        for name, member in bundled_members(suite).items()
+    ]
+    known = {task["name"].partition("/")[2] for task in tasks if task["divided_by"] == KNOWN}
+    for row in scenarios:
+        row["optimum_known"] = row["attainable"] or row["name"] in known
     agents = _agents()
     if as_json:
-        print_json({"scenarios": scenarios, "families": families, "agents": agents})
+        print_json({"scenarios": scenarios, "families": families, "agents": agents, "tasks": tasks})
         return
+    print_table("Tasks", ["name", "divided by", "which is"], [list(task.values()) for task in tasks])
     # Two narrow tables, since one would not fit 80 columns.
     print_table("Scenarios", ["name", "what it tests"], [[row["name"], row["tests"]] for row in scenarios])
     columns = ["id", "nodes", "flows", "moves"]
-    rows = [[*map(row.get, columns), "attainable" if row["attainable"] else "a bound"] for row in scenarios]
+    rows = [[*map(row.get, columns), "known" if row["optimum_known"] else "a bound"] for row in scenarios]
     print_table("Gymnasium ids", [*columns, "optimum"], rows)
     print_table("Families", ["name", "id", "what it tests"], [list(row.values()) for row in families])
     print_table("Agents", ["kind", "names"], [[kind, ", ".join(names)] for kind, names in agents.items() if names])
+
+
+def _divisor(bound: "PinnedBound | None") -> str:
+    if bound is None:
+        return "each network's LP value"
+    return (
+        KNOWN if bound.attainable else "an estimated upper bound" if bound.method == "hindsight" else "an upper bound"
+    )
 
 
 def sizes(scenario: "Scenario") -> dict[str, Any]:
@@ -49,10 +74,10 @@ def sizes(scenario: "Scenario") -> dict[str, Any]:
 def _agents() -> dict[str, list[str]]:
     from importlib import metadata
 
-    import agents
-    import baselines
-    from deadline_bench.agent_lookup import ENTRY_POINT_GROUP
+    from deadline_bench.agent_lookup import BUNDLED_AGENTS, ENTRY_POINT_GROUP
 
-    installed = sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)
-    flat = {"reference": list(baselines.NAMES), "learned": list(agents.NAMES)}
-    return flat | {"graph": [*baselines.GRAPH_NAMES, *agents.GRAPH_NAMES], "outside": installed}
+    names: dict[str, list[str]] = {"reference": [], "learned": [], "graph": []}
+    for name, spec in BUNDLED_AGENTS.items():
+        kind = "reference" if spec.kind == "baseline" else "learned"
+        names["graph" if spec.observation_mode == "graph" else kind].append(name)
+    return names | {"outside": sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)}

@@ -7,6 +7,7 @@ import typer
 
 from deadline_bench.commands import agent_options as shared
 from deadline_bench.output import print_json, print_table
+from deadline_bench.scoring import scenario_of
 from deadline_env.errors import OptionError
 from deadline_env.files import write_atomically
 
@@ -32,7 +33,9 @@ def command(
     json: shared.JsonOption = False,
 ) -> None:
     """Draw an agent at play on a scenario, as a GIF."""
-    from deadline_env.evaluation.episodes import Episodes, check_length
+    from deadline_env.evaluation.episodes import Episodes
+    from deadline_env.evaluation.player import Player
+    from deadline_env.limits import check_length
     from deadline_env.rendering import network_svg
     from deadline_env.rendering.animation import frames_of, gif_bytes, png_bytes
     from deadline_env.tables import compile_tables
@@ -46,7 +49,7 @@ def command(
     if count * zoom**2 > MOST_FRAMES:
         raise OptionError(f"--slots {slots} is too many: at --zoom {zoom}, a GIF holds {MOST_FRAMES // zoom**2} frames")
     _, length = check_length(1, max(start + count - 1, 1))
-    tables = compile_tables(where)
+    tables = compile_tables(scenario_of(where))
     about = {}
     if kind == ".svg":
         content = network_svg(tables).encode()
@@ -55,17 +58,8 @@ def command(
         with shared.loaded_agent(
             agent, tables, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json
         ) as actor:
-            played = Episodes(
-                actor,
-                tables,
-                episodes=1,
-                slots=length,
-                seed=seed,
-                deterministic=not sampled,
-                action_mode=mode,
-                purpose=None,
-                keep_traffic=True,
-            )
+            player = Player(actor, tables, mode, not sampled)
+            played = Episodes(player, episodes=1, slots=length, seed=seed, purpose=None, keep_traffic=True)
             label = shared.agent_label(agent)
             frames = frames_of(played, start, count, zoom=zoom, title=f"{Path(label).name} on {tables.scenario.name}")
             content = gif_bytes(frames, fps) if kind == ".gif" else png_bytes(*frames)

@@ -16,7 +16,7 @@ from deadline_env.errors import AgentError, OptionError
 
 AGENTS_HELP = (
     "Agent names, `reference` or `learned` for all of a kind, module:factory, file.py:factory, entry points or "
-    "checkpoints. NAME=... sets the name in the results."
+    "checkpoints. NAME=... sets the name in the results. A task, such as v1/relay, may stand among them."
 )
 NEWER_SUITE = "This is suite v0. --suite v1 has less noisy scores and tighter bounds, and ranks agents by division."
 
@@ -27,7 +27,7 @@ def command(
     suite: Annotated[str, typer.Option(help="v1, unseen, v0, quick or a suite file.")] = "v0",
     scenario: Annotated[
         list[str] | None,
-        typer.Option(help="Only this scenario of the suite, or a scenario file. Repeat, or use commas."),
+        typer.Option(help="Only this task or scenario of the suite, or a scenario file. Repeat, or use commas."),
     ] = None,
     seeds: Annotated[int | None, typer.Option(help="Training runs: seeds 0 to N-1. Default: the suite's.")] = None,
     seed: Annotated[list[int] | None, typer.Option(help="Only this training seed. Can be repeated.")] = None,
@@ -44,17 +44,27 @@ def command(
     ] = False,
     redo: Annotated[bool, typer.Option("--redo", help="Run finished jobs again too.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON row per job.")] = False,
+    gpus: Annotated[float, typer.Option(help="With --ray, the GPUs that each job holds, or its share of one.")] = 0,
 ) -> None:
     """Run agents on a suite, training those that learn, and write one result file per job."""
     from agents import parse_overrides
+    from deadline_bench.report.standings import PUBLISHED_SUITES
     from deadline_bench.runner.session import run
+    from deadline_env.benchmark import names_task
+    from deadline_env.suites.loading import BUNDLED_SUITES
 
     if seeds is not None and seed:
         raise OptionError("give --seeds or --seed, not both")
+    listed = _split([*(agents or ()), *(agent or ())])
+    tasks = [
+        item
+        for item in listed
+        if item.partition("/")[0] in BUNDLED_SUITES and names_task(item) and not _is_checkpoint(item)
+    ]
     rows = run(
-        _split([*(agents or ()), *(agent or ())]),
+        [item for item in listed if item not in tasks],
         suite=suite,
-        scenarios=_split(scenario or []),
+        scenarios=tasks + _split(scenario or []),
         seeds=seed or seeds,
         out=out,
         overrides=parse_overrides(set_ or ()),
@@ -67,15 +77,15 @@ def command(
         allow_pickle=allow_pickle,
         redo=redo,
         progress=True,
+        gpus=gpus,
     )
     if json:
         print_json(rows)
     else:
-        columns = ["agent", "scenario", "score", "share of", "runs", "actions", "note"]
-        print_table(f"Results in {out}", columns, _table_rows(rows))
-    if suite == "v0":
+        _print_results(out, rows)
+    if (suite := rows[0]["suite"]) == "v0":
         print(NEWER_SUITE, file=sys.stderr)
-    elif suite in ("v1", "unseen") and not json:
+    elif suite in PUBLISHED_SUITES and not json:
         _print_ranks(out, suite, {row["agent"] for row in rows})
     if failed := sum(row["status"] == "failed" for row in rows):
         raise AgentError(f"{failed} of {len(rows)} jobs failed; a rerun tries them again")
@@ -103,18 +113,26 @@ def _split(items: list[str]) -> list[str]:
     return [part for item in items for part in ([item] if _is_one(item) else filter(None, item.split(",")))]
 
 
+def _is_checkpoint(item: str) -> bool:
+    """Whether a file of the user's own has that stem, or the item is a factory."""
+    return ":" in item or any(Path(item + suffix).exists() for suffix in (".safetensors", ".zip"))
+
+
 def _is_one(item: str) -> bool:
     return "=" in item or os.path.exists(item.rpartition(":")[0] or item)  # noqa: PTH110 (Path's raises if too long)
 
 
-def _table_rows(rows: list[dict[str, Any]]) -> list[list[Any]]:
+def _print_results(out: Path, rows: list[dict[str, Any]]) -> None:
     groups = defaultdict(list)
     for row in rows:
         groups[row["agent"], row["scenario"], "optimum" if row["attainable"] else "upper bound"].append(row)
-    table = []
+    table, has_task_scores = [], any(row["task_score"] is not None for row in rows)
     for (agent, scenario, reference), runs in groups.items():
         scores = [run["score"] for run in runs if run["status"] == "ok"]
         note = next((f"{run['status']}: {run['reason']}" for run in runs if run["status"] != "ok"), "")
         mode = next((run["action_mode"] for run in runs if run["action_mode"]), None)
-        table.append([agent, scenario, fmean(scores) if scores else None, reference, len(scores), mode, note])
-    return table
+        on_task = [run["task_score"] for run in runs if run["task_score"] is not None]
+        means = [fmean(some) if some else None for some in [scores, on_task][: 1 + has_task_scores]]
+        table.append([agent, scenario, *means, reference, len(scores), mode, note])
+    columns = ["score", "on the leaderboard"][: 1 + has_task_scores]
+    print_table(f"Results in {out}", ["agent", "scenario", *columns, "share of", "runs", "actions", "note"], table)

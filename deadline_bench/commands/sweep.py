@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from deadline_bench.commands.agent_options import SCENARIO_HELP
 from deadline_bench.output import print_json, print_table
 from deadline_bench.sweeps.values import parse_values, parse_vary
 from deadline_env.errors import AgentError, OptionError
@@ -23,7 +24,7 @@ class Show(StrEnum):
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a file.", show_default=False)],
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP, show_default=False)],
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="SETTING=VALUES", help="As in nodes.s1.budget=0:120:10 or flows.f1.deadline=3,4,6."),

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import agents
+from deadline_bench.commands.agent_options import SCENARIO_HELP, departures
 from deadline_bench.output import print_json, print_table, to_json
-from deadline_bench.scoring import print_score
+from deadline_bench.scoring import on_own_task, print_score, task_fields
 from deadline_env.files import write_atomically
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ RESUME_HELP = "Continue the run in the folder, or else the latest one in runs/ t
 def command(
     context: typer.Context,
     folder: Annotated[Path | None, typer.Argument(help="With --resume, the run's folder.", show_default=False)] = None,
-    scenario: Annotated[str | None, typer.Option(help="A bundled name or a file. Default: crossroads.")] = None,
+    scenario: Annotated[str | None, typer.Option(help=f"{SCENARIO_HELP} Default: crossroads.")] = None,
     agent: Annotated[str | None, typer.Option(help=f"{', '.join(agents.DIVISIONS)}. Default: ppo.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The run's seed. Default: 0.")] = None,
     steps: Annotated[str | None, typer.Option(metavar="N", help="Env steps: short for --set steps=N.")] = None,
@@ -64,7 +65,7 @@ def command(
         command=shlex.join(["deadline-bench", *(context.obj or sys.argv[1:])]),
         **options,
     )
-    _finish(run, path, episodes, slots, json)
+    _finish(run, path, departures(context, episodes=episodes, slots=slots), json)
 
 
 def _train(request: "Request", path: Path | None, *, resume: bool, **options: Any) -> tuple[Path, "TrainingRun"]:
@@ -84,7 +85,12 @@ def _train(request: "Request", path: Path | None, *, resume: bool, **options: An
         if path is None:
             path = made = request.new_folder()
         return path, training.train(
-            request.agent, request.scenario, seed=request.seed, overrides=overrides, folder=path, **options
+            request.agent,
+            request.task or request.scenario,
+            seed=request.seed,
+            overrides=overrides,
+            folder=path,
+            **options,
         )
     except KeyboardInterrupt:
         if path and RunFolder(path).record.exists():
@@ -96,19 +102,22 @@ def _train(request: "Request", path: Path | None, *, resume: bool, **options: An
                 made.rmdir()  # succeeds only if the run never started
 
 
-def _finish(run: "TrainingRun", path: Path, episodes: int, slots: int, json: bool) -> None:
+def _finish(run: "TrainingRun", path: Path, length: dict[str, int], json: bool) -> None:
+    from agents.torch_tools import one_thread
     from deadline_bench.training.folder import RunFolder
 
-    found = run.evaluate(episodes=episodes, slots=slots)
+    found, is_task = run.evaluate(**length), RunFolder(path).read_record().task is not None
+    with one_thread():
+        on_task = found if is_task else on_own_task(run.policy, run.task.scenario, found)
     name = run.learner.tables.scenario.name
     seconds = {"wall_seconds": round(run.wall_seconds, 2), "cpu_seconds": round(run.cpu_seconds, 2)}
     summary = {"agent": run.agent, "scenario": name, "training_seed": run.learner.seed, "steps": run.steps}
-    summary |= seconds | found.to_dict()
+    summary |= seconds | found.to_dict() | task_fields(on_task)
     write_atomically(RunFolder(path).evaluation, to_json(summary) + "\n")
     if json:
         print_json({"folder": path} | summary)
     else:
-        print_score(run.agent, name, found)
+        print_score(run.agent, run.task.name, found, on_task)
         print(f"{run.steps:,} steps in {run.wall_seconds:,.0f} s. The run is in {path}")
 
 

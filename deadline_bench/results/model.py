@@ -11,25 +11,35 @@ from pydantic import (
     Field,
     NonNegativeFloat,
     NonNegativeInt,
-    PositiveFloat,
     PositiveInt,
     ValidationError,
     model_validator,
 )
 
+from deadline_env.agent_spec import Division, View
 from deadline_env.errors import DeadlineError, ScenarioError
-from deadline_env.interfaces.divisions import Division
+from deadline_env.learning import LearningPoint
 from deadline_env.scenario.formats.text import NOT_UTF8, UNREADABLE, read_text
+from deadline_env.suites.model import Estimator, PinnedBound, RankedBy, Track
 
 FORMAT_VERSION = 2  # version 1 has no divisions, estimators or pinned bounds, and reads as the defaults
 NOT_IN_ROW = {"version", "interval", "tracks", "settings", "versions", "episode_scores", "curve", "regret"}
-NOT_IN_ROW |= {"throughput", "usage", "budget", "overspend", "target", "delivery_ratio", "bound"}
+NOT_IN_ROW |= {
+    "throughput",
+    "usage",
+    "budget",
+    "overspend",
+    "target",
+    "delivery_ratio",
+    "bound",
+    "regret_errors",
+    "learning",
+}
+DERIVED_IN_ROW = ("track", "total_overspend", "largest_shortfall", "worst_tenth", "over_budget")
+STEP_ALLOWANCE = 0.05  # a learner's last batch may pass the budget by this share
 EPISODE_DECIMALS = {"plain": 5, "controlled": 7}  # well below each one's noise
 
-Track = Literal["attainable", "bound"]
 AgentKind = Literal["reference", "learned", "outside"]
-Estimator = Literal["plain", "controlled"]
-RankedBy = Literal["iqm", "gap-by-division"]
 Key = tuple[str, str, int]  # agent, scenario, seed
 
 
@@ -39,27 +49,6 @@ class ResultError(DeadlineError, ValueError):
 
 class DamagedResultError(ResultError):
     """A result file is not JSON, as when a copy was cut short. Running its job again replaces it."""
-
-
-class PinnedBound(BaseModel):
-    """The value that a suite divides a scenario's scores by, with the fields of `deadline_env.bound`'s answer."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-    value: PositiveFloat
-    interval: tuple[float, float]
-    method: str = Field(min_length=1)
-    attainable: bool
-
-    @model_validator(mode="after")
-    def _is_inside(self) -> Self:
-        if not self.interval[0] <= self.value <= self.interval[1]:
-            raise ValueError(f"the value {self.value:g} lies outside its interval")
-        return self
-
-    @property
-    def track(self) -> Track:
-        return "attainable" if self.attainable else "bound"
 
 
 class Result(BaseModel):
@@ -90,6 +79,8 @@ class Result(BaseModel):
     agent: str = Field(min_length=1)
     kind: AgentKind
     division: Division | None = None
+    view: View | None = None  # "local" only where that was checked
+    generalises: bool | None = None  # whether one trained agent plays every scenario
     scenario: str = Field(min_length=1)
     seed: NonNegativeInt
     status: Literal["ok", "skipped", "failed"]
@@ -97,6 +88,7 @@ class Result(BaseModel):
 
     score: float | None = None
     interval: tuple[float, float] | None = None
+    task_score: float | None = None  # in suite v0, the score on today's leaderboard
     value: float | None = None
     optimum: float | None = None
     attainable: bool
@@ -108,6 +100,8 @@ class Result(BaseModel):
     deterministic: bool
 
     training_steps: NonNegativeInt | None = None
+    steps_counted: bool | None = None  # if not, they are as the agent declared
+    step_budget: PositiveInt | None = None
     training_wall_seconds: NonNegativeFloat | None = None
     training_cpu_seconds: NonNegativeFloat | None = None
     wall_seconds: NonNegativeFloat | None = None
@@ -137,11 +131,14 @@ class Result(BaseModel):
     usage: dict[str, float] = {}
     budget: dict[str, float] = {}
     overspend: dict[str, float] = {}
+    mean_overspend: float | None = None  # of a family: all nodes' together, a slot
     target: dict[str, float] = {}  # by flow, as is the next
     delivery_ratio: dict[str, float] = {}
     episode_scores: tuple[float, ...] = ()  # jackknife pseudo-values, by which a report pairs agents and scenarios
     curve: tuple[tuple[NonNegativeInt, float], ...] = ()
     regret: tuple[tuple[PositiveInt, float], ...] = ()  # along a life
+    regret_errors: tuple[float, ...] = ()  # the standard error of each of those points
+    learning: tuple[LearningPoint, ...] = ()
     curve_ceiling: float | None = None  # the optimal policy's score, measured as the curve's points are
 
     @model_validator(mode="after")
@@ -165,6 +162,16 @@ class Result(BaseModel):
         return "attainable" if self.attainable else "bound"
 
     @property
+    def over_budget(self) -> bool:
+        """Whether training took too many steps for a rank."""
+        return bool(self.step_budget and (self.training_steps or 0) > (1 + STEP_ALLOWANCE) * self.step_budget)
+
+    @property
+    def total_overspend(self) -> float | None:
+        """The usage above all budgets together, a slot. None where it was not measured."""
+        return sum(self.overspend.values()) if self.status == "ok" and not self.networks else self.mean_overspend
+
+    @property
     def largest_shortfall(self) -> float | None:
         """The most by which a flow's delivery ratio is below its target. None without targets."""
         return max((max(self.target[flow] - ratio, 0) for flow, ratio in self.delivery_ratio.items()), default=None)
@@ -182,7 +189,7 @@ class Result(BaseModel):
     def protocol(self) -> str:
         """How the score was measured, in words. Only results that agree on this can be compared."""
         method = ", controlled score" * (self.suite_estimator == "controlled")
-        method += ", ranked by division" * (self.ranking == "gap-by-division")
+        method += f", ranked by {self.ranking.removeprefix('gap-by-').replace('-', ' ')}" * (self.ranking != "iqm")
         size = f"{self.episodes:,} " + (f"episodes of {self.slots:,} slots" if self.pooled else "lives on each network")
         return f"suite {self.suite} ({size}, seed {self.evaluation_seed}{method})"
 
@@ -218,17 +225,21 @@ class Result(BaseModel):
             "episode_scores": tuple(round(score * factor, decimals) for score in self.episode_scores),
             "curve": tuple((steps, round(score * factor, 5)) for steps, score in self.curve),
             "regret": tuple((slot, round(slot - (slot - loss) * factor, 3)) for slot, loss in self.regret),
+            "regret_errors": tuple(round(error * factor, 3) for error in self.regret_errors),
+            "learning": tuple(point.rescored(self.optimum, optimum) for point in self.learning),
             "curve_ceiling": self.curve_ceiling and round(self.curve_ceiling * factor, 5),
         }
 
     def row(self) -> dict[str, Any]:
         """The scalar fields as one flat dict, as `pandas.DataFrame` takes them."""
         low, high = self.interval or (None, None)
-        overspend = sum(self.overspend.values()) if self.status == "ok" else None
         head = {name: getattr(self, name) for name in ("agent", "scenario", "seed", "status", "score")}
         rest = {name: getattr(self, name) for name in Result.model_fields if name not in NOT_IN_ROW}
-        derived = {"score_low": low, "score_high": high, "track": self.track, "total_overspend": overspend}
-        derived |= {"largest_shortfall": self.largest_shortfall, "worst_tenth": self.worst_tenth}
+        derived = {
+            "score_low": low,
+            "score_high": high,
+        }
+        derived |= {name: getattr(self, name) for name in DERIVED_IN_ROW}
         return head | derived | rest | {"bound_method": self.bound and self.bound.method}
 
     def to_json(self) -> str:

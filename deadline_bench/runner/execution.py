@@ -2,24 +2,23 @@
 
 import contextlib
 import functools
-import json
 import math
 import os
 import platform
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import deadline_env
-from agents.registry import GRAPH_NAMES, learner_class
+from agents.registry import learner_class
 from deadline_bench.agent_lookup import agent_maker, describe_exception, find_factory
 from deadline_bench.results.model import EPISODE_DECIMALS
 from deadline_bench.runner.jobs import Job, Outcome
@@ -27,17 +26,16 @@ from deadline_bench.runner.sources import CHECKPOINT_SUFFIXES, Source, checkpoin
 from deadline_bench.runner.worker import Worker, WorkerLostError, scratch_folder
 from deadline_bench.scoring import curve_network
 from deadline_bench.user_modules import join_packages
+from deadline_env.benchmark import Task
 from deadline_env.errors import AgentError, AgentWarning, DeadlineError, ScenarioWarning, UnsupportedScenarioError
-
-if TYPE_CHECKING:
-    from deadline_env.optimum import Optimum
-    from deadline_env.tables import Tables
+from deadline_env.evaluation.agent import attributes_of
 
 ATTEMPTS = 2  # a worker can die through no fault of the agent, as when the machine runs out of memory
 WARM_UP_SECONDS = 3600
 MAX_CURVE_POINTS = 100
+HIGHEST_SCORE = 1.05  # that the noise of a curve's point explains
 BY_NAME_FIELDS = "throughput", "usage", "budget", "overspend", "target", "delivery_ratio"
-COPIED_FIELDS = ("score", "interval", "value", "optimum", "action_mode")
+COPIED_FIELDS = ("score", "interval", "value", "optimum", "action_mode", "estimator", "view")
 PACKAGES = ("deadline-env", "gymnasium", "highspy", "numba", "numpy")
 OUR_WARNINGS = (AgentWarning, ScenarioWarning)
 TRAINING_PACKAGES = ("stable-baselines3", "torch")
@@ -75,19 +73,15 @@ def supervise(worker: Worker, job: Job) -> Outcome:
 
 def warm_up(job: Job) -> None:
     """Import, compile and solve, none of which should count as an agent's time."""
-    from deadline_env.evaluation import evaluate
-
-    with contextlib.suppress(Exception):  # `execute` meets the same fault, and reports it
-        tables, optimum = _solved(job.scenario)
-        brief = {"episodes": 4, "slots": 1, "optimum": optimum, "estimator": job.planned.suite_estimator}
-        with warnings.catch_warnings(action="ignore"):
-            evaluate(lambda batch: np.zeros((len(batch), tables.num_moves)), tables, **brief)  # type: ignore[arg-type]
-        trains = job.planned.kind == "learned" and (job.planned.pooled or job.agent.spec in GRAPH_NAMES)
-        if trains and job.agent.spec not in _warm_learners:
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # `execute` meets the same faults
+        spec, task = job.agent.spec, _solved(job.task)
+        if not job.planned.networks:
+            task.evaluate(lambda batch: np.zeros((len(batch), task.tables.num_moves)), episodes=4, slots=1)
+        if spec.kind == "learned" and (task.pooled or spec.generalises) and spec.name not in _warm_learners:
             from deadline_bench.training import train
 
-            _warm_learners.add(job.agent.spec)
-            train(job.agent.spec, tables, overrides=job.planned.settings | {"steps": 1})  # torch imports lazily
+            _warm_learners.add(spec.name)
+            train(spec.name, task.tables, overrides=job.planned.settings | {"steps": 1})  # torch imports lazily
 
 
 def execute(job: Job) -> Outcome:
@@ -136,72 +130,51 @@ def _measure(job: Job, prepare: Callable[[], Prepared]) -> tuple[dict[str, Any],
     planned = job.planned
     if job.release != deadline_env.__version__:
         raise DeadlineError(f"the node has deadline-env {deadline_env.__version__}, but the run has {job.release}")
-    if not (planned.pooled or planned.kind == "reference" or planned.division == "model" or job.agent.generalises):
+    if not (planned.pooled or planned.kind == "reference" or planned.division == "model" or job.agent.spec.generalises):
         raise UnsupportedScenarioError(
             "it learns on the scenario that it plays, and a life is on an unseen one. docs/unseen.md shows how to enter"
         )
-    tables, optimum = _solved(job.scenario)
-    if not optimum.value > 0:
+    task = _solved(job.task)
+    if not task.solution.value > 0:
         raise DeadlineError("the optimum is 0, so there is no score")
     agent_for, fields, checkpoint = prepare()
-    protocol: dict[str, Any] = {"episodes": planned.episodes, "slots": planned.slots}
-    protocol |= {"seed": planned.evaluation_seed, "deterministic": planned.deterministic}
+    agent = agent_for if planned.networks else agent_for(task.tables)
+    found: Any = task.evaluate(agent, view=job.agent.spec.view, deterministic=planned.deterministic)
+    scores = found.network_scores if planned.networks else found.episode_scores
+    fields = fields | {name: getattr(found, name) for name in COPIED_FIELDS}
+    fields["episode_scores"] = np.round(scores, EPISODE_DECIMALS[found.estimator]).tolist()
+    fields["regret"] = [(slot, round(loss, 3)) for slot, loss in found.regret]
+    fields["regret_errors"] = np.round(found.regret_errors, 3).tolist()
     if planned.networks:
-        found = deadline_env.evaluate_family(agent_for, json.loads(job.scenario), **protocol)
-        return fields | _common(found, found.network_scores, "plain"), checkpoint
-    agent = agent_for(tables)
-    evaluation = deadline_env.evaluate(
-        agent, tables, optimum=optimum, estimator=planned.suite_estimator, pooled=planned.pooled, **protocol
-    )
-    fields = fields | _common(evaluation, evaluation.episode_scores, evaluation.estimator)
-    fields |= {name: _short(getattr(evaluation, name)) for name in BY_NAME_FIELDS}
-    if job.agent.spec == "exact":
-        fields["exact_optimum"] = deadline_env.solve_exact(tables).value
+        return fields | {"mean_overspend": float(f"{found.overspend:.6g}")}, checkpoint
+    fields |= {name: _short(getattr(found, name)) for name in BY_NAME_FIELDS}
+    if planned.bound:
+        fields["lp_optimum"] = task.solution.value
+    if job.agent.spec.name == "exact":
+        fields["exact_optimum"] = deadline_env.solve_exact(task.tables).value
+    if job.leaderboard_task:
+        fields["task_score"] = job.leaderboard_task.evaluate(agent, deterministic=planned.deterministic).score
     return fields, checkpoint
 
 
-def _common(found: Any, scores: Sequence[float], estimator: str) -> dict[str, Any]:
-    """The fields that the evaluations of a scenario and of a family both give."""
-    return {name: getattr(found, name) for name in COPIED_FIELDS} | {
-        "estimator": estimator,
-        "episode_scores": np.round(scores, EPISODE_DECIMALS[estimator]).tolist(),
-        "regret": [(slot, round(loss, 3)) for slot, loss in found.regret],
-    }
-
-
 @functools.lru_cache(maxsize=16)
-def _solved(scenario: str) -> tuple["Tables", "Optimum"]:
-    """A scenario, or a family's first network."""
+def _solved(task: Task) -> Task:
+    """The first of the equal tasks that jobs bring, which keeps its tables and its solution for the later ones."""
     from highspy import Highs
 
-    from deadline_env.families.family import as_family
-    from deadline_env.optimum import solve
-    from deadline_env.tables import compile_tables
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScenarioWarning)  # the parent gave them when it loaded the scenario
-        family = as_family(document := json.loads(scenario))
-        tables = compile_tables(family[0] if family else document)
-    optimum = solve(tables)
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # the parent gave them as it loaded it
+        _ = task.solution
     Highs.resetGlobalScheduler(True)  # ends its threads, which a forked copy of this process would wait for in vain
-    return tables, optimum
-
-
-@functools.lru_cache(maxsize=256)
-def _curve_ceiling(scenario: str, seed: int) -> float | None:
-    from deadline_bench.training.run import curve_ceiling
-
-    tables, optimum = _solved(scenario)
-    ceiling = curve_ceiling(tables, seed, optimum.value)
-    return ceiling and round(ceiling, 5)
+    return task
 
 
 def _train(job: Job) -> Prepared:
     from deadline_bench.training import train
+    from deadline_bench.training.run import curve_ceiling
 
-    spec, seed, generalises = job.agent.spec, job.planned.seed, job.agent.generalises
-    scenario: Any = curve_network() if generalises else _solved(job.scenario)[0]
-    run = train(spec, scenario, seed=seed, overrides=job.planned.settings)
+    spec, seed = job.agent.spec, job.planned.seed
+    trained_on = curve_network() if spec.generalises else _solved(job.task)
+    run = train(spec.name, trained_on, seed=seed, overrides=job.planned.settings)
     policy, checkpoint = run.policy, {}
     fields: dict[str, Any] = {
         "training_steps": run.steps,
@@ -212,32 +185,51 @@ def _train(job: Job) -> Prepared:
         run.save(stem := scratch_folder() / "checkpoint")
         checkpoint = {suffix: stem.with_suffix(suffix).read_bytes() for suffix in CHECKPOINT_SUFFIXES}
         fields["checkpoint_hash"] = checkpoint_hash(checkpoint.values())
-    if not generalises:
-        fields |= {"curve": _thinned(run.curve), "curve_ceiling": _curve_ceiling(job.scenario, seed)}
+    if not spec.generalises:
+        ceiling = curve_ceiling(run.task, seed)
+        fields |= {"curve": _thinned(run.curve), "curve_ceiling": ceiling and round(ceiling, 5)}
         return Prepared(lambda _: policy, fields, checkpoint)
-    load, learned = learner_class(spec).load_policy, (run.learner.settings, policy.tensors())
+    load, learned = learner_class(spec.name).load_policy, (run.learner.settings, policy.tensors())
     return Prepared(lambda played: load(deadline_env.compile_tables(played), *learned), fields, checkpoint)
 
 
 def _build(job: Job) -> Prepared:
     from deadline_env.evaluation.generators import seeded_globals
 
-    listed, seed = job.agent, job.planned.seed
-    spec = listed.spec if listed.source is None else _provide(listed.source, listed.spec, job.remote)
+    listed, seed, task = job.agent, job.planned.seed, _solved(job.task)
+    spec = listed.spec.name if listed.source is None else _provide(listed.source, listed.spec.name, job.remote)
     if listed.code_hash:
         with seeded_globals(seed):
             find_factory(spec)  # imports are not training time, and may bring torch, whose generator is seeded next
     clock = _Clock()
     # A zip gets this far only with --allow-pickle.
     agent_for = agent_maker(spec, seed=seed, allow_pickle=True, action_mode=None)
-    agent = agent_for(_solved(job.scenario)[0])
-    fields: dict[str, Any] = {f"training_{name}": value for name, value in clock.read().items() if listed.has_seeds}
-    # num_timesteps is where a Stable-Baselines3 model counts its steps.
-    if steps := getattr(agent, "training_steps", None) or getattr(agent, "num_timesteps", None):
+    agent = agent_for(task.tables)
+    own, is_timed = attributes_of(agent), listed.spec.takes_seed or listed.kind == "reference"
+    fields: dict[str, Any] = {f"training_{name}": value for name, value in clock.read().items() if is_timed}
+    if steps := own.training_steps or own.num_timesteps:
         fields["training_steps"] = int(steps)
-    if listed.generalises or job.planned.networks:
+    if listed.spec.generalises or job.planned.networks:
         return Prepared(agent_for, fields, {})
-    return Prepared(lambda _: agent, fields | {"curve": _thinned(getattr(agent, "training_curve", ()))}, {})
+    curve = () if own.training_curve is None else own.training_curve
+    return Prepared(lambda _: agent, fields | {"curve": _thinned(_on_scale(curve, task))}, {})
+
+
+def _on_scale(curve: Iterable[tuple[int, Any]], task: Task) -> list[tuple[int, float]]:
+    """An agent's own curve, in shares of the task's bound. A bare number does not say what it is a share of."""
+    points, best, factor = list(curve), task.optimum.value, task.solution.value / task.optimum.value
+    bare = [float(score) * factor for _, score in points if not hasattr(score, "value")]
+    if bare and not math.isclose(factor, 1, rel_tol=1e-6):
+        advice = "Give each point's Evaluation in place of its score, or call make_env.record(agent)"
+        if max(bare) > HIGHEST_SCORE:
+            message = f"its training_curve is left out, as {task.name} has two scales and it fits not the LP's"
+            warnings.warn(f"{message}. {advice}", AgentWarning, stacklevel=1)
+            return []
+        message = f"its training_curve is taken as shares of the LP's value, and multiplied by {factor:.3f}"
+        warnings.warn(f"{message} for {task.name}. {advice}", AgentWarning, stacklevel=1)
+    return [
+        (steps, score.value / best if hasattr(score, "value") else float(score) * factor) for steps, score in points
+    ]
 
 
 def _provide(source: Source, spec: str, remote: bool) -> str:

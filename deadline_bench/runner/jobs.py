@@ -9,14 +9,15 @@ from typing import Any
 import agents
 import deadline_env
 from deadline_bench.results import Result
-from deadline_bench.results.model import PinnedBound
 from deadline_bench.runner.listed_agents import ListedAgent
 from deadline_bench.runner.reasons import shareable
 from deadline_bench.scoring import curve_network
-from deadline_bench.suites.loading import Suite
+from deadline_env.benchmark import Task, leaderboard_task, task_in
 from deadline_env.errors import OptionError
 from deadline_env.families import Family
 from deadline_env.scenario.model import Scenario
+from deadline_env.suites.loading import Suite
+from deadline_env.suites.model import PinnedBound
 from deadline_env.tables import compile_tables
 
 
@@ -33,13 +34,14 @@ class Job:
     """All that a worker needs, so that it reads nothing from the disk of the machine that sent it."""
 
     agent: ListedAgent
-    scenario: str  # as JSON
+    task: Task
     planned: Result  # the settings, with no outcome yet
     time_limit: float
     keep_checkpoint: bool
     remote: bool
     release: str  # of deadline-env, where the job was planned
     others: tuple["Job", ...] = ()  # done with this one, since one training serves them all
+    leaderboard_task: Task | None = None  # scored too, where `task` is an older measure of the same scenario
 
     def without_files(self) -> "Job":
         return self.with_agent(replace(self.agent, source=None))
@@ -48,9 +50,7 @@ class Job:
         return replace(self, agent=agent, others=tuple(other.with_agent(agent) for other in self.others))
 
     def result(self, **outcome: Any) -> Result:
-        """The outcome's scores are shares of the LP's value, and the result's of the pinned bound if there is one."""
-        result = Result.model_validate(self.planned.model_dump() | {"reason": None} | outcome)
-        return result.rescored({result.scenario: result.bound}) if result.bound else result
+        return Result.model_validate(self.planned.model_dump() | {"reason": None} | outcome)
 
     def ended(self, status: str, reason: str, **outcome: Any) -> Outcome:
         """A skipped or failed row."""
@@ -74,35 +74,38 @@ def plan_jobs(
     if overrides and not any(agent.kind == "learned" for agent in listed):
         raise OptionError(f"settings such as {next(iter(overrides))} are for learned agents, and none is listed")
     overrides = ({"steps": suite.training_steps} if suite.training_steps else {}) | dict(overrides)
-    documents = {name: json.dumps(scenario.to_dict(), separators=(",", ":")) for name, scenario in scenarios.items()}
+    tasks = {name: task_in(suite, name, scenario) for name, scenario in scenarios.items()}
+    newer = {name: leaderboard_task(scenario) for name, scenario in scenarios.items() if suite.name == "v0"}
     facts = {name: _facts(scenario, suite.bounds.get(name)) for name, scenario in scenarios.items()}
     digests = {name: scenario.digest() for name, scenario in scenarios.items()}
     jobs, any_network = [], curve_network()
     for agent in listed:
-        learned = agent.kind == "learned"
+        spec, learned = agent.spec, agent.kind == "learned"
         for name, scenario in scenarios.items():
-            tuned_for: Any = any_network if agent.generalises or isinstance(scenario, Family) else scenario
+            tuned_for: Any = any_network if spec.generalises or isinstance(scenario, Family) else scenario
             settings = {}
             if learned:  # a setting that nobody set is left out, so that results from before it existed stay current
-                settings = agents.settings_for(agent.spec, tuned_for, overrides).model_dump(
+                settings = agents.settings_for(spec.name, tuned_for, overrides).model_dump(
                     mode="json", exclude_unset=True
                 )
             measured = {
                 "scenario_hash": digests[name],
                 "episodes": suite.episodes,
-                "slots": suite.own_slots.get(name, suite.slots),
+                "slots": tasks[name].slots,
                 "evaluation_seed": suite.evaluation_seed,
                 "deterministic": deterministic,
                 "settings": settings,
             }
             # The pinned bound is no part of it: a tighter one rescores a result, and needs no new run.
-            identity = measured | {"agent": agent.digest or agent.spec}
+            identity = measured | {"agent": agent.digest or spec.name}
             identity |= {} if suite.estimator == "plain" else {"estimator": suite.estimator}
             identity |= {} if suite.pooled else {"pooled": False}
+            identity |= {"view": "local"} if spec.view == "local" and agent.code_hash else {}
             planned = Result(
                 agent=agent.name,
                 kind=agent.kind,
-                division=agent.division,
+                division=spec.division,
+                generalises=spec.generalises,
                 scenario=name,
                 seed=0,
                 status="failed",
@@ -115,15 +118,17 @@ def plan_jobs(
                 ranking=suite.ranking,
                 tracks=suite.tracks,
                 fingerprint=_fingerprint(identity),
-                spec=agent.source.spec if agent.source else agent.spec,
+                spec=agent.source.spec if agent.source else spec.name,
                 code_hash=agent.code_hash,
                 **facts[name],
                 **measured,  # type: ignore[arg-type]
             )
-            keep = keep_checkpoints and learned
-            for seed in seeds if agent.has_seeds else [0]:
+            job = Job(
+                agent, tasks[name], planned, time_limit, keep_checkpoints and learned, remote, deadline_env.__version__
+            )
+            for seed in seeds if spec.takes_seed else [0]:
                 seeded = planned.model_copy(update={"seed": seed})
-                jobs.append(Job(agent, documents[name], seeded, time_limit, keep, remote, deadline_env.__version__))
+                jobs.append(replace(job, planned=seeded, leaderboard_task=newer.get(name)))
     return sorted(jobs, key=lambda job: job.planned.seed)
 
 
@@ -131,7 +136,7 @@ def grouped(jobs: Sequence[Job]) -> list[Job]:
     """An agent that generalises trains once for each seed, so its jobs of one seed go together."""
     groups: dict[tuple[Any, ...], list[Job]] = {}
     for job in jobs:
-        key = (job.agent.name, job.planned.seed) if job.agent.generalises else job.planned.key
+        key = (job.agent.name, job.planned.seed) if job.agent.spec.generalises else job.planned.key
         groups.setdefault(key, []).append(job)
     return [replace(first, others=tuple(others)) for first, *others in groups.values()]
 

@@ -8,21 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import agents
-import baselines
 from agents.loading import warn_of_namesake
-from deadline_bench.agent_lookup import agent_kind
+from deadline_bench.agent_lookup import BUNDLED_AGENTS, RESERVED_NAMES, agent_kind
 from deadline_bench.results.model import AgentKind
-from deadline_bench.runner.sources import Source, checkpoint_source, inspect_factory
+from deadline_bench.runner.sources import Source, checkpoint_source, checkpoint_spec, inspect_factory
 from deadline_bench.runner.worker import Worker, WorkerLostError
 from deadline_bench.user_modules import import_users_module
+from deadline_env.agent_spec import AgentSpec
 from deadline_env.errors import AgentError, OptionError
-from deadline_env.interfaces.divisions import Division
 
 AgentLike = str | os.PathLike[str] | Callable[..., Any]
 
-GROUPS = {"reference": baselines.NAMES, "learned": agents.NAMES}
-GROUPS_FOR_LIVES = {"reference": baselines.NAMES + baselines.GRAPH_NAMES, "learned": agents.GRAPH_NAMES}
+KINDS: dict[str, AgentKind] = {"baseline": "reference", "learned": "learned"}  # as results and groups call them
 IMPORT_SECONDS = 600
 
 
@@ -31,22 +28,17 @@ class ListedAgent:
     """An agent in a run."""
 
     name: str  # in results and reports
-    spec: str  # what `agent_lookup` takes
-    kind: AgentKind
-    division: Division
+    spec: AgentSpec
     source: Source | None = None  # an outside agent's files
     digest: str | None = None  # of those files
-    code_hash: str | None = None  # the same, if they are code
 
     @property
-    def has_seeds(self) -> bool:
-        """Whether another seed gives another agent. If not, more runs would only feign certainty."""
-        return self.kind == "learned" or (self.source is not None and self.source.takes_seed)
+    def kind(self) -> AgentKind:
+        return KINDS.get(self.spec.kind, "outside")
 
     @property
-    def generalises(self) -> bool:
-        """Whether it learns on families, and never on the scenario that it plays."""
-        return self.source.generalises if self.source else self.spec in agents.GRAPH_NAMES
+    def code_hash(self) -> str | None:
+        return None if self.spec.kind == "checkpoint" else self.digest
 
 
 def find_agents(
@@ -56,14 +48,21 @@ def find_agents(
     if not items:
         raise OptionError("name at least one agent")
     listed: dict[str, ListedAgent] = {}
-    groups = GROUPS_FOR_LIVES if lives else GROUPS
-    for item in dict.fromkeys(member for text in map(_as_text, items) for member in groups.get(text, [text])):
+    for item in dict.fromkeys(member for text in map(_as_text, items) for member in _group(text, lives) or [text]):
         agent = _listed_agent(item, include, allow_pickle)
         if listed.setdefault(agent.name, agent) != agent:
-            raise OptionError(f"two agents are called {agent.name!r}; name them apart, as in NAME={agent.spec}")
+            raise OptionError(f"two agents are called {agent.name!r}; name them apart, as in NAME={agent.spec.name}")
     if include and not any(agent.source for agent in listed.values()):
         raise OptionError("include is for the files of an outside agent, and none is listed")
     return list(listed.values())
+
+
+def _group(name: str, lives: bool) -> list[str]:
+    """The bundled agents of that kind that suit the suite. Those that see graphs are made for lives."""
+    members = [spec for spec in BUNDLED_AGENTS.values() if KINDS[spec.kind] == name]
+    if lives:
+        return [spec.name for spec in members if spec.trains_on != "scenario"]
+    return [spec.name for spec in members if spec.observation_mode == "flat"]
 
 
 def _as_text(agent: AgentLike) -> str:
@@ -87,28 +86,23 @@ def _listed_agent(item: str, include: Sequence[Path], allow_pickle: bool) -> Lis
     name = name.strip()
     if not name.isprintable():
         raise OptionError(f"an agent's name must be printable text on one line, not {name!r}")
-    if name != spec and name in (*baselines.NAMES, *agents.NAMES):
+    if name != spec and name in RESERVED_NAMES:
         raise OptionError(f"{name!r} is the name of a bundled agent; give {spec} another")
     kind = agent_kind(spec)
-    if kind in ("baseline", "learned"):
+    if kind in KINDS:
         warn_of_namesake(spec, "the bundled agent")
-    if kind == "baseline":
-        return ListedAgent(name or spec, spec, "reference", baselines.DIVISIONS[spec])
-    if kind == "learned":
-        return ListedAgent(name or spec, spec, "learned", agents.DIVISIONS[spec])
-    source = (checkpoint_source(spec, allow_pickle) if kind == "checkpoint" else _factory_source(spec)).including(
-        include
-    )
+        return ListedAgent(name or spec, BUNDLED_AGENTS[spec])
     if kind == "checkpoint":
+        source, about = checkpoint_source(spec, allow_pickle), checkpoint_spec(spec)
         default = re.sub(r"^\./|\.(safetensors|json|zip)$", "", source.spec) + ":checkpoint"
     else:
+        about, source = _inspected(spec)
         default = spec if kind == "entry-point" else source.spec.replace(".py:", ":")
-    digest = source.digest()
-    code_hash = None if kind == "checkpoint" else digest
-    return ListedAgent(name or default, spec, "outside", source.division, source, digest, code_hash)
+    source = source.including(include)
+    return ListedAgent(name or default, about, source, source.digest())
 
 
-def _factory_source(spec: str) -> Source:
+def _inspected(spec: str) -> tuple[AgentSpec, Source]:
     worker = Worker()
     try:
         found = worker.call(inspect_factory, spec, code=spec, time_limit=IMPORT_SECONDS)

@@ -10,7 +10,7 @@ from typing import Any
 
 from deadline_bench.results.consistency import refusal_error
 from deadline_bench.results.folders import Folder
-from deadline_bench.runner.cluster import check_address, run_on_cluster
+from deadline_bench.runner.cluster import check_address, check_gpus, run_on_cluster
 from deadline_bench.runner.jobs import grouped, plan_jobs
 from deadline_bench.runner.listed_agents import AgentLike, find_agents
 from deadline_bench.runner.local import default_workers, run_locally
@@ -18,10 +18,11 @@ from deadline_bench.runner.progress import Reporter
 from deadline_bench.runner.store import Store
 from deadline_bench.runner.worker import in_worker
 from deadline_bench.suites import load_suite
-from deadline_bench.suites.model import MAX_SEED, MAX_SEEDS
-from deadline_env.errors import AgentError, OptionError
+from deadline_env.benchmark import names_task, task
+from deadline_env.errors import AgentError, OptionError, whole_number
 from deadline_env.scenario.loading import ScenarioLike
 from deadline_env.scenario.model import Scenario
+from deadline_env.suites.model import MAX_SEED, MAX_SEEDS
 
 
 def run(
@@ -41,6 +42,7 @@ def run(
     allow_pickle: bool = False,
     redo: bool = False,
     progress: bool = False,
+    gpus: float = 0,
 ) -> list[dict[str, Any]]:
     """Run agents × scenarios × seeds, write one result file per job into `out`, and return one flat row per job.
 
@@ -49,6 +51,7 @@ def run(
             checkpoints. `NAME=...` sets the name in the results. A factory from a file can be given as it is.
         suite: `v0`, `v1`, `unseen`, `quick` or a suite file.
         scenarios: Only these of the suite, or other scenarios to measure as the suite does. Default: the whole suite.
+            A task's name, such as "v1/relay", chooses the suite too.
         seeds: A count, or the seeds themselves. Default: the suite's count. An agent that takes no seed runs once.
         out: The folder of results. Jobs that it holds with the same settings are not run again, unless they failed.
         overrides: Settings for the learned agents.
@@ -61,6 +64,7 @@ def run(
         allow_pickle: Accept Stable-Baselines3 zips and RL Baselines3 Zoo folders, which can run code as they load.
         redo: Run finished jobs again too.
         progress: Report each job on stderr.
+        gpus: The GPUs that each job on a Ray cluster holds, or its share of one.
 
     Returns:
         The rows, as `Result.row` gives them. A job that fails has a row with the reason, and raises nothing.
@@ -81,14 +85,16 @@ def run(
         raise AgentError('the agent\'s file calls run(); put that call under `if __name__ == "__main__":`')
     if not isinstance(time_limit, Real) or not time_limit > 0:
         raise OptionError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
-    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
-        raise OptionError(f"workers must be a whole number, 1 or more, not {workers!r}")
+    if workers is not None:
+        whole_number("workers", workers)
     if workers is not None and ray is not None:
         raise OptionError("workers is for local runs; a Ray cluster runs one job on each of its CPUs")
     if ray is not None:
         check_address(ray)
+    check_gpus(gpus, ray)
+    suite, members = _suite_of(suite, _listed(scenarios))
     protocol = load_suite(suite)
-    chosen = protocol.select(_listed(scenarios))
+    chosen = protocol.select(members)
     seed_list = _seed_list(protocol.seeds if seeds is None else seeds)
     store = Store(Path(out), protocol, None if checkpoints is None else Path(checkpoints))
     listed = find_agents(
@@ -106,7 +112,7 @@ def run(
         remote=ray is not None,
     )
     for agent in listed:
-        if agent.code_hash and not agent.has_seeds and seeds is not None and seed_list != [0]:
+        if agent.code_hash and not agent.spec.takes_seed and seeds is not None and seed_list != [0]:
             warnings.warn(f"{agent.name} runs once, since its factory has no `seed` parameter", stacklevel=2)
 
     todo = [job for job in jobs if redo or not store.is_finished(job)]
@@ -122,7 +128,9 @@ def run(
     with Reporter(quiet=not progress) as reporter:
         reporter.start(jobs[0].planned.protocol, len(todo), len(jobs) - len(todo), sum(map(store.is_outdated, todo)))
         if tasks := grouped(todo):
-            outcomes = run_locally(tasks, workers or default_workers()) if ray is None else run_on_cluster(tasks, ray)
+            outcomes = (
+                run_locally(tasks, workers or default_workers()) if ray is None else run_on_cluster(tasks, ray, gpus)
+            )
             with closing(outcomes):
                 for outcome in (each for first in outcomes for each in (first, *first.others)):
                     store.add(outcome)
@@ -138,6 +146,17 @@ def run(
     places = {name: index for index, name in enumerate(chosen)}
     rows = [store.result(job).row() for job in jobs]
     return sorted(rows, key=lambda row: (order[row["agent"]], places[row["scenario"]]))
+
+
+def _suite_of(suite: Folder, scenarios: list[Any]) -> tuple[Folder, list[Any]]:
+    """The suite that tasks among the scenarios name, in place of the default, and the scenarios without it."""
+    named = [item for item in scenarios if isinstance(item, str) and names_task(item)]
+    if not named:
+        return suite, scenarios
+    suites = {name.rpartition("/")[0] for name in named if task(name)} | ({str(suite)} - {"v0"})
+    if len(suites) > 1:
+        raise OptionError(f"a run is on one suite, and this one names {' and '.join(sorted(suites))}")
+    return suites.pop(), [item.rpartition("/")[2] if item in named else item for item in scenarios]
 
 
 def _listed(items: Any) -> list[Any]:

@@ -13,17 +13,10 @@ from pathlib import Path
 
 import agents
 from agents.loading import files_of, find_checkpoint
-from deadline_bench.agent_lookup import (
-    ENTRY_POINT_GROUP,
-    describe_exception,
-    division_of,
-    find_factory,
-    generalises,
-    takes_seed,
-)
+from deadline_bench.agent_lookup import ENTRY_POINT_GROUP, describe_exception, factory_spec, find_factory
 from deadline_bench.user_modules import INSTALL_FOLDERS, import_users_module, is_ours
+from deadline_env.agent_spec import AgentSpec
 from deadline_env.errors import AgentError, DeadlineError
-from deadline_env.interfaces.divisions import Division
 
 CHECKPOINT_SUFFIXES = (".safetensors", ".json")
 MAX_SOURCE_BYTES = 2**30
@@ -37,16 +30,11 @@ class Source:
     files: dict[str, bytes]
     spec: str  # names the agent from inside a copy of the files
     installed: bool = False  # then a cluster's nodes have it installed too, and nothing is sent
-    takes_seed: bool = False
-    division: Division = "model"
-    generalises: bool = False
 
     def digest(self) -> str:
         digest = hashlib.sha256(self.spec.encode())
         for name, content in sorted(self.files.items()):
-            # Git on Windows changes the line ends of a checkout, and that is no change to the agent.
-            same_everywhere = content.replace(b"\r\n", b"\n") if name.endswith(".py") else content
-            digest.update(name.encode() + hashlib.sha256(same_everywhere).digest())
+            digest.update(name.encode() + hashlib.sha256(_with_unix_line_ends(name, content)).digest())
         return digest.hexdigest()
 
     def is_in(self, folder: Path) -> bool:
@@ -74,15 +62,13 @@ class Source:
             (folder / name).write_bytes(content)
 
 
-def inspect_factory(spec: str) -> Source | str:
+def inspect_factory(spec: str) -> tuple[AgentSpec, Source] | str:
     """Import a factory and collect its source, or say why that failed. Call it in a fresh worker."""
     loaded_before = set(sys.modules)
     try:
         factory = find_factory(spec)
         source = _source_of(spec, set(sys.modules) - loaded_before)
-        return replace(
-            source, division=division_of(factory), takes_seed=takes_seed(factory), generalises=generalises(factory)
-        )
+        return factory_spec(spec, factory), source
     except DeadlineError as error:
         return str(error)
     except (Exception, SystemExit) as error:
@@ -91,7 +77,12 @@ def inspect_factory(spec: str) -> Source | str:
 
 def checkpoint_hash(contents: Iterable[bytes]) -> str:
     """Of a checkpoint's files, in the order of `CHECKPOINT_SUFFIXES`."""
-    return hashlib.sha256(b"".join(contents)).hexdigest()
+    return hashlib.sha256(b"".join(map(_with_unix_line_ends, CHECKPOINT_SUFFIXES, contents))).hexdigest()
+
+
+def _with_unix_line_ends(name: str, content: bytes) -> bytes:
+    """Git on Windows changes the line ends of a checkout, and that is no change to the agent."""
+    return content.replace(b"\r\n", b"\n") if name.endswith((".py", ".json")) else content
 
 
 def checkpoint_source(spec: str, allow_pickle: bool) -> Source:
@@ -107,15 +98,16 @@ def checkpoint_source(spec: str, allow_pickle: bool) -> Source:
     stem = path.name.removesuffix(".json").removesuffix(".safetensors")
     candidates = path.rglob("*") if path.is_dir() else (path.with_name(stem + end) for end in CHECKPOINT_SUFFIXES)
     files = [file for file in candidates if file.suffix in CHECKPOINT_SUFFIXES and file.is_file()]
-    learner, source = _learner_of(found), Source(path.parent, _read(path.parent, files), f"./{path.name}")
-    return replace(source, division=agents.DIVISIONS.get(learner, "model"), generalises=learner in agents.GRAPH_NAMES)
+    return Source(path.parent, _read(path.parent, files), f"./{path.name}")
 
 
-def _learner_of(checkpoint: Path) -> str:
+def checkpoint_spec(spec: str) -> AgentSpec:
+    """That of the learner which wrote it. A model from elsewhere may have known anything."""
     try:
-        return str(json.loads(checkpoint.with_suffix(".json").read_bytes())["agent"])
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):  # loading it will name the fault
-        return ""
+        learner = agents.SPECS[json.loads(find_checkpoint(Path(spec)).with_suffix(".json").read_bytes())["agent"]]
+    except (AgentError, OSError, ValueError, LookupError, TypeError, RecursionError):  # loading it will name a fault
+        return AgentSpec(spec, "checkpoint", spec)
+    return replace(learner, name=spec, kind="checkpoint", builder=spec, takes_seed=False)
 
 
 def _source_of(spec: str, new_modules: set[str]) -> Source:

@@ -1,6 +1,7 @@
 """The folder that a run writes into. Other runs may write there too: no file is shared but by the same job."""
 
 import contextlib
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -59,13 +60,14 @@ class Store:
     def prepare(self, jobs: Sequence[Job]) -> None:
         """Write before any work is done, so that a folder which cannot be written costs none."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        documents = {job.planned.scenario_hash: job.scenario for job in jobs if not job.planned.networks}
+        documents = {job.planned.scenario_hash: job.task.scenario for job in jobs if not job.planned.networks}
         for scenario_hash, scenario in documents.items():
-            write_atomically(scenario_path(self._folder, scenario_hash), scenario + "\n")
+            document = json.dumps(scenario.to_dict(), separators=(",", ":"))
+            write_atomically(scenario_path(self._folder, scenario_hash), document + "\n")
         if self._checkpoints:
             self._checkpoints.mkdir(parents=True, exist_ok=True)
         for job in filter(self.is_finished, jobs):
-            names = FROM_THE_SUITE + FOR_DIVISIONS * (job.planned.ranking == "gap-by-division")
+            names = FROM_THE_SUITE + FOR_DIVISIONS * (job.planned.ranking != "iqm")
             self._update(self.result(job), {name: getattr(job.planned, name) for name in names})
         self._rescore()
 

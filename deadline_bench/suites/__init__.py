@@ -1,5 +1,5 @@
-"""Suites: the scenarios of a benchmark, and how they are measured."""
+"""Suites, under the names that they had before they moved to `deadline_env`."""
 
-from deadline_bench.suites.loading import BUNDLED_SUITES, Suite, load_suite
+from deadline_env.suites.loading import BUNDLED_SUITES, Suite, load_suite
 
 __all__ = ["BUNDLED_SUITES", "Suite", "load_suite"]

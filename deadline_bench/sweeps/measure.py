@@ -8,14 +8,13 @@ from typing import Literal
 import numpy as np
 
 from deadline_bench.agent_lookup import agent_kind, describe_exception, make_agent
+from deadline_bench.scoring import named_task, scenario_of, task_for
+from deadline_env.benchmark import Task, task
 from deadline_env.errors import DeadlineError, TooLargeError, UnsupportedScenarioError
-from deadline_env.evaluation import evaluate
-from deadline_env.optimum import solve
+from deadline_env.limits import check_length
 from deadline_env.scenario.edits import scale_scenario, with_setting
 from deadline_env.scenario.loading import ScenarioLike, load_scenario
 from deadline_env.seeds import Purpose, stream_seeds
-from deadline_env.simulator.options import check_count
-from deadline_env.tables import Tables, compile_tables
 
 SCALE = "scale"  # in place of a setting: multiply traffic, budgets and peaks together
 
@@ -44,7 +43,7 @@ class Point:
 
 
 def sweep(
-    scenario: ScenarioLike,
+    scenario: Task | ScenarioLike,
     setting: str,
     values: Sequence[float],
     agents: Sequence[str],
@@ -58,7 +57,8 @@ def sweep(
     """Score agents as one setting varies, all on the same seeds. Every value and name is checked before the first.
 
     Args:
-        scenario: A bundled name, a path, a dict or a `Scenario`.
+        scenario: A task or its name: each variant is then scored as a task of its own, over its tightest bound. A
+            bundled name, a path, a dict or a `Scenario` gives plain scores over the LP's value.
         setting: A path as for `with_setting`, or "scale" for traffic, budgets and peaks together.
         values: What the setting is to be.
         agents: Each as the command line takes it. With none, only the optimum is found.
@@ -78,19 +78,23 @@ def sweep(
         >>> [round(point.optimum) for point in sweep("shared-source", "nodes.s1.budget", [20, 100], [])]
         [70, 125]
     """
-    base = load_scenario(scenario)
-    episodes, slots = check_count("episodes", episodes), check_count("slots", slots)
+    named = named_task(scenario)
+    base = load_scenario(scenario_of(named or scenario))
+    episodes, slots = check_length(episodes, slots)
     stream_seeds(purpose, seed, 0)
     for agent in agents:
         agent_kind(agent)
     variants = [scale_scenario(base, at) if setting == SCALE else with_setting(base, setting, at) for at in values]
     for at, variant in zip(values, variants, strict=True):
-        tables = compile_tables(variant)
-        point = Point(base.name, setting, at, solve(tables).value, tables.attainable, episodes, slots, seed)
+        own = task(variant) if named else task_for(variant)
+        if named and variant.digest() == base.digest():
+            own = named
+        best = own.solution if own.bound == "lp" else own.optimum
+        point = Point(base.name, setting, at, best.value, best.attainable, episodes, slots, seed)
         if not agents:
             yield point
         for agent in agents:
-            yield _score(replace(point, agent=agent), tables, purpose, allow_pickle)
+            yield _score(replace(point, agent=agent), own, purpose, allow_pickle)
 
 
 def gap_slope(points: Sequence[Point]) -> float:
@@ -118,18 +122,10 @@ def by_agent(points: Sequence[Point]) -> dict[str, list[Point]]:
     return grouped
 
 
-def _score(point: Point, tables: Tables, purpose: Purpose, allow_pickle: bool) -> Point:
+def _score(point: Point, own: Task, purpose: Purpose, allow_pickle: bool) -> Point:
     try:
-        agent = make_agent(point.agent, tables, seed=point.seed, allow_pickle=allow_pickle)
-        found = evaluate(
-            agent,
-            tables,
-            episodes=point.episodes,
-            slots=point.slots,
-            seed=point.seed,
-            purpose=purpose,
-            optimum=point.optimum,
-        )
+        agent = make_agent(point.agent, own.tables, seed=point.seed, allow_pickle=allow_pickle)
+        found = own.evaluate(agent, episodes=point.episodes, slots=point.slots, seed=point.seed, purpose=purpose)
     except (UnsupportedScenarioError, TooLargeError) as error:
         return replace(point, status="skipped", reason=str(error))
     except Exception as error:  # a user's agent may raise anything, and the other points are still worth having

@@ -52,6 +52,7 @@ class Record(BaseModel):
     version: int = VERSION
     agent: str
     seed: int = Field(ge=0)
+    task: str | None = None  # of a suite, if the run was given one
     tensorboard: bool
     starts: list[Start] = Field(min_length=1)
     steps: int = 0
@@ -109,7 +110,9 @@ class RunFolder:
             return validate(Record, document)
 
     def write_record(self, record: Record) -> None:
-        write_atomically(self.record, record.model_dump_json(indent=1) + "\n")
+        write_atomically(
+            self.record, record.model_dump_json(indent=1, exclude=None if record.task else {"task"}) + "\n"
+        )
 
     def save(self, run: TrainingRun) -> None:
         """The state goes first: all the rest can be written again from it."""

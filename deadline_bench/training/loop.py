@@ -7,18 +7,21 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
+import deadline_env
 from agents.learner import LearnerSettings
 from agents.registry import learner_class
 from agents.resume_state import ResumeState, read_state
 from agents.settings import settings_for
 from agents.torch_tools import one_thread, usable_device
-from deadline_bench.scoring import optimum_or_nan
+from deadline_bench.scoring import named_task, task_for
 from deadline_bench.training.folder import Record, RunFolder, this_start
 from deadline_bench.training.monitors import check_tensorboard, deferred_signals, progress_bar, tensorboard_log
 from deadline_bench.training.run import CurvePoint, TrainingRun
+from deadline_env.benchmark import Task
 from deadline_env.errors import ActionError, AgentError, OptionError, UnsupportedScenarioError
 from deadline_env.seeds import stream_seeds
-from deadline_env.tables import Tables, TablesLike, compile_tables
+from deadline_env.suites.loading import BUNDLED_SUITES
+from deadline_env.tables import Tables, TablesLike
 
 STRETCHES = 100
 LONGEST_STRETCH = 100_000  # env steps, so that a long run still answers Ctrl-C soon
@@ -28,7 +31,7 @@ SAVE_SECONDS = 10.0
 
 def train(
     agent: str,
-    scenario: TablesLike,
+    scenario: Task | TablesLike,
     *,
     seed: int = 0,
     overrides: Mapping[str, Any] | None = None,
@@ -43,8 +46,8 @@ def train(
 
     Args:
         agent: A learned agent's name.
-        scenario: A bundled name, a path, a dict, a `Scenario` or its tables. An agent of `agents.GRAPH_NAMES` trains
-            on the family in its settings, and is only measured here.
+        scenario: A task or its name, such as "v1/relay". A bundled name, a path, a dict, a `Scenario` or its tables
+            give plain scores over the LP's value. An agent that trains on families is only measured here.
         seed: Chooses the training traffic and the first weights.
         overrides: Settings that replace the tuned ones, such as `{"steps": 100_000}`.
         folder: A new or empty folder. The run is saved there now and then, and on Ctrl-C, and `resume` continues it.
@@ -67,7 +70,8 @@ def train(
         >>> run.finished, run.evaluate(slots=10).action_mode
         (True, 'share')
     """
-    tables = compile_tables(scenario)
+    task = check_trainable(task_for(scenario))
+    tables = task.tables
     settings = settings_for(agent, tables, overrides)
     stream_seeds("training", seed, 0)  # checks the seed
     device = usable_device(device)
@@ -76,14 +80,17 @@ def train(
     if folder is None:
         if tensorboard:
             raise OptionError("TensorBoard logs need a folder")
-        return _learn(_build(agent, tables, settings, int(seed), device), progress=progress)
+        return _learn(_build(agent, task, settings, int(seed), device), progress=progress)
     if tensorboard:
         check_tensorboard()
     files = RunFolder(folder)
     files.check_unused()
-    run = _build(agent, tables, settings, int(seed), device)
+    run = _build(agent, task, settings, int(seed), device)
     with files.locked():
-        record = Record(agent=agent, seed=seed, tensorboard=tensorboard, starts=[this_start(command, device)])
+        name = task.name if named_task(scenario) else None
+        record = Record(
+            agent=agent, seed=seed, task=name, tensorboard=tensorboard, starts=[this_start(command, device)]
+        )
         files.create(record, tables.scenario, settings)
         return _learn(run, files, progress=progress, tensorboard=tensorboard, save_seconds=save_seconds)
 
@@ -125,7 +132,8 @@ def resume(
     files.read_record()  # before the lock, which would make the folder
     with files.locked():
         record = files.read_record()
-        tables = compile_tables(files.scenario)
+        task = _task_of(files, record.task)
+        tables = task.tables
         settings = settings_for(record.agent, tables, files=[files.settings])
         device = usable_device(device or record.starts[-1].device)
         if tensorboard := tensorboard or record.tensorboard:
@@ -134,7 +142,7 @@ def resume(
         if state:
             _check_unchanged(files, state, tables, settings)
             settings = type(settings)(**state.settings)  # a newer setting has its default, not today's tuned value
-        run = _build(record.agent, tables, settings, record.seed, device, state)
+        run = _build(record.agent, task, settings, record.seed, device, state)
         if not run.finished:
             starts = [*record.starts, this_start(command, device)]
             files.write_record(record.model_copy(update={"starts": starts, "tensorboard": tensorboard}))
@@ -142,10 +150,28 @@ def resume(
         return _learn(run, files, progress=progress, tensorboard=tensorboard, save_seconds=save_seconds)
 
 
+def check_trainable(task: Task) -> Task:
+    if not task.pooled:
+        raise OptionError(
+            f"{task.name} is for agents that never trained on it. Name no task, and evaluate the run there"
+        )
+    return task
+
+
+def _task_of(files: RunFolder, name: str | None) -> Task:
+    """A bundled task by its name. Any other is rebuilt from the run's scenario."""
+    bare = task_for(files.scenario)
+    if name is None:
+        return bare
+    named = named_task(name) if name.partition("/")[0] in BUNDLED_SUITES else None
+    return named if named and named.scenario.digest() == bare.scenario.digest() else deadline_env.task(bare.scenario)
+
+
 def _build(
-    agent: str, tables: Tables, settings: LearnerSettings, seed: int, device: str, state: ResumeState | None = None
+    agent: str, task: Task, settings: LearnerSettings, seed: int, device: str, state: ResumeState | None = None
 ) -> TrainingRun:
-    run, build = TrainingRun(agent, optimum_or_nan(tables)), learner_class(agent)
+    run, build = TrainingRun(agent, task.optimum.value), learner_class(agent)
+    run.task, tables = task, task.tables
     with one_thread(), run.timed():
         run.learner = build(tables, settings, seed=seed, device=device, restart=state.restart + 1 if state else 0)
     if state:

@@ -10,6 +10,7 @@ import baselines
 from deadline_bench import plot_style
 from deadline_bench.scoring import reference_name
 from deadline_bench.training.run import CurvePoint, TrainingRun, curve_ceiling, mean_return, validate
+from deadline_env.benchmark import Task
 from deadline_env.errors import UnsupportedScenarioError
 from deadline_env.evaluation import Evaluation
 from deadline_env.registry import EPISODE_SLOTS
@@ -21,11 +22,11 @@ CEILING_LABEL = "optimal, same episodes"
 def save_curve(run: TrainingRun, path: Path, *, with_heuristics: bool = True) -> None:
     """Draw the run's curve. Without the heuristics it is quick, and has no ceiling either."""
     tables, seed = run.learner.tables, run.learner.seed
-    heuristics = score_heuristics(tables, seed, run.optimum) if with_heuristics else {}
-    ceiling = curve_ceiling(tables, seed, run.optimum) if with_heuristics else None
+    heuristics = score_heuristics(run.task, seed) if with_heuristics else {}
+    ceiling = curve_ceiling(run.task, seed) if with_heuristics else None
     with plot_style.figure(6.0, 3.4) as figure:
         axes = figure.subplots()
-        attainable = tables.attainable if run.optimum > 0 else None
+        attainable = run.task.optimum.attainable if run.optimum > 0 else None
         draw_curves(axes, {run.agent: run.points}, heuristics, attainable, ceiling)
         if ceiling is not None:
             figure.supxlabel(_caption(tables, run.optimum, ceiling), x=0.01, ha="left", size=7.5, c=plot_style.MUTED)
@@ -43,12 +44,12 @@ def _caption(tables: Tables, optimum: float, ceiling: float) -> str:
     )
 
 
-def score_heuristics(tables: Tables, seed: int, optimum: float) -> dict[str, Evaluation]:
+def score_heuristics(task: Task, seed: int) -> dict[str, Evaluation]:
     """The heuristics on the traffic of a run's curve. Under hard limits `index` is drawn too."""
-    found = {}
-    for name in (*baselines.HEURISTICS, *(["index"] if tables.num_limits and optimum > 0 else [])):
+    found, tables = {}, task.tables
+    for name in (*baselines.HEURISTICS, *(["index"] if tables.num_limits and task.optimum.value > 0 else [])):
         try:
-            found[name] = validate(baselines.make(name, tables), tables, seed, optimum)
+            found[name] = validate(baselines.make(name, tables), task, seed)
         except UnsupportedScenarioError:
             continue
     return found

@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from agents.learner import LearnerSettings
-from agents.registry import GRAPH_NAMES, settings_class
+from agents.registry import settings_class, spec_of
 from agents.settings import settings_for
-from deadline_bench.scoring import curve_network
+from deadline_bench.scoring import curve_network, named_task, scenario_of
 from deadline_bench.training.folder import RunFolder, new_folder
+from deadline_bench.training.loop import check_trainable
+from deadline_env.benchmark import Task
 from deadline_env.errors import DeadlineError, OptionError
 from deadline_env.scenario.loading import ScenarioLike, load_scenario
 
@@ -22,7 +24,7 @@ class Request:
     def __init__(
         self,
         agent: str | None,
-        scenario: ScenarioLike | None,
+        scenario: Task | ScenarioLike | None,
         seed: int | None,
         overrides: dict[str, Any],
         settings_file: Path | None,
@@ -30,14 +32,17 @@ class Request:
         if agent is not None:
             settings_class(agent)  # checks the name
         self.agent: Any = agent
-        self.scenario: Any = None if scenario is None else load_scenario(scenario)
+        self.task = named_task(scenario)
+        if self.task:
+            check_trainable(self.task)
+        self.scenario: Any = None if scenario is None else load_scenario(scenario_of(self.task or scenario))
         self.seed: Any = seed
         self.overrides = overrides
         self.settings_file = settings_file
 
     def with_defaults(self) -> "Request":
         agent = self.agent or DEFAULT_AGENT
-        scenario = self.scenario or (curve_network() if agent in GRAPH_NAMES else DEFAULT_SCENARIO)
+        scenario = self.task or self.scenario or (curve_network() if spec_of(agent).generalises else DEFAULT_SCENARIO)
         return Request(agent, scenario, self.seed or 0, self.overrides, self.settings_file)
 
     def settings(self) -> LearnerSettings:

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +13,12 @@ import baselines
 from agents.checkpoint import save_checkpoint
 from agents.learner import Learner, Policy
 from agents.torch_tools import one_thread
-from deadline_bench.scoring import measure
+from deadline_env.benchmark import Task
 from deadline_env.evaluation import Evaluation
 from deadline_env.evaluation.episodes import Episodes
+from deadline_env.evaluation.player import Player
 from deadline_env.registry import EPISODE_SLOTS
 from deadline_env.tables import Tables
-
-CURVE_EPISODES = 16
-CURVE_SLOTS = 1000
 
 
 class CurvePoint(NamedTuple):
@@ -39,6 +37,7 @@ class TrainingRun:
     Attributes:
         agent: The learned agent's name.
         optimum: What scores are divided by. NaN if the scenario is too large to solve.
+        task: What it is scored on.
         learner: The learner as it stands.
         points: The learning curve, with values and times.
         wall_seconds: Spent on building and training the learner, over all restarts, but not on scoring or saving.
@@ -53,6 +52,7 @@ class TrainingRun:
 
     agent: str
     optimum: float
+    task: Task = field(init=False, repr=False)
     learner: Learner = field(init=False, repr=False)
     points: list[CurvePoint] = field(default_factory=list, repr=False)
     wall_seconds: float = 0.0
@@ -81,9 +81,10 @@ class TrainingRun:
         save_checkpoint(path, self.agent, self.learner)
 
     def evaluate(self, **options: Any) -> Evaluation:
-        """The final score. `options` are those of `deadline_env.evaluate`."""
+        """The final score on the run's task. `options` are those of `deadline_env.evaluate`."""
+        measure = {name: options.pop(name) for name in ("estimator", "pooled") if name in options}
         with one_thread():
-            return measure(self.policy, self.learner.tables, optimum=self.optimum, **options)
+            return (replace(self.task, **measure) if measure else self.task).evaluate(self.policy, **options)
 
     @contextmanager
     def timed(self) -> Iterator[None]:
@@ -94,28 +95,25 @@ class TrainingRun:
         self.cpu_seconds += time.process_time() - cpu
 
     def add_point(self) -> None:
-        found = validate(self.policy, self.learner.tables, self.learner.seed, self.optimum)
+        found = validate(self.policy, self.task, self.learner.seed)
         self.points.append(CurvePoint(self.steps, found.score, found.value, round(self.wall_seconds, 2)))
 
 
-def validate(agent: Any, tables: Tables, seed: int, optimum: float) -> Evaluation:
+def validate(agent: Any, task: Task, seed: int) -> Evaluation:
     """A short evaluation. Every point of a run's curve, and every agent drawn beside it, meets the same traffic."""
-    return measure(
-        agent, tables, episodes=CURVE_EPISODES, slots=CURVE_SLOTS, seed=seed, purpose="validation", optimum=optimum
-    )
+    return task.for_curves.evaluate(agent, seed=seed, purpose="validation")
 
 
-def curve_ceiling(tables: Tables, seed: int, optimum: float) -> float | None:
+def curve_ceiling(task: Task, seed: int) -> float | None:
     """What `optimal` scores on a curve's short episodes, which is less than 1. None where it is not optimal."""
-    if not (tables.attainable and optimum > 0):
+    if not (task.tables.attainable and task.optimum.value > 0):
         return None
-    return validate(baselines.make("optimal", tables), tables, seed, optimum).score
+    return validate(baselines.make("optimal", task.tables), task, seed).score
 
 
 def mean_return(agent: Any, tables: Tables, *, episodes: int = 64, slots: int = EPISODE_SLOTS) -> float:
     """The env's default reward a slot. Unlike the score, it charges each episode for its own overspend."""
-    options: dict[str, Any] = {"seed": 0, "deterministic": True, "action_mode": None, "purpose": "validation"}
     earned, usage = np.zeros(episodes), np.zeros((episodes, tables.num_nodes))
-    for _, slot in Episodes(agent, tables, episodes=episodes, slots=slots, **options):
+    for _, slot in Episodes(Player(agent, tables), episodes=episodes, slots=slots, seed=0, purpose="validation"):
         earned, usage = earned + slot.reward, usage + slot.usage
     return float(np.mean(earned - np.maximum(usage - tables.budget * slots, 0) @ tables.overspend_price)) / slots

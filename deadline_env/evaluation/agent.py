@@ -1,12 +1,16 @@
 """The forms that an agent may take, and one way to call them all."""
 
 import inspect
-from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
 from deadline_env.errors import AgentError, OptionError
+
+if TYPE_CHECKING:
+    from deadline_env.tables import Structure, Tables
+    from deadline_env.tables.graph import GraphSizes
 
 Array = NDArray[Any]
 
@@ -40,6 +44,25 @@ class Agent(Protocol):
         """
 
 
+class Attributes(NamedTuple):
+    """All that an agent may have besides `predict`. Each is None where it has not."""
+
+    action_mode: str | None
+    observation_mode: str | None  # "graph", or else it sees flat observations
+    graph_sizes: "GraphSizes | None"  # the only padding that it takes
+    reseed: Callable[[int], None] | None  # called before it plays
+    check_scenario: Callable[["Tables"], None] | None  # warns or raises if it was made for another scenario
+    for_structure: Callable[["Structure"], Any] | None  # gives the agent for one network
+    training_steps: int | None
+    num_timesteps: int | None  # where a Stable-Baselines3 model counts those
+    training_curve: Iterable[tuple[int, Any]] | None
+    multipliers: Mapping[str, float] | None  # a constrained learner's price for each node
+
+
+def attributes_of(agent: object) -> Attributes:
+    return Attributes._make(getattr(agent, name, None) for name in Attributes._fields)
+
+
 def action_mode_of(agent: object, asked: str | None) -> str:
     """The action mode in which to play an agent.
 
@@ -57,7 +80,7 @@ def action_mode_of(agent: object, asked: str | None) -> str:
         >>> action_mode_of(lambda observations: observations, None)
         'share'
     """
-    own = getattr(agent, "action_mode", None)
+    own = attributes_of(agent).action_mode
     if None not in (own, asked) and own != asked:
         raise OptionError(f"the agent acts in action_mode {own!r}, not {asked!r}")
     return asked or own or "share"

@@ -1,23 +1,21 @@
-"""Running any form of agent on a batch of envs, for everything that scores or shows one."""
+"""Playing a batch of episodes, for everything that scores or shows an agent."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deadline_env.errors import ActionError, TooLargeError, UnsupportedScenarioError
-from deadline_env.evaluation.agent import Agent, Array, action_mode_of, as_pair, predictor
+from deadline_env.errors import ActionError
+from deadline_env.evaluation.agent import Array, as_pair
 from deadline_env.evaluation.generators import seeded_globals
-from deadline_env.evaluation.wrappers import adapt
-from deadline_env.limits import MAX_PLAYED_SLOTS
+from deadline_env.limits import check_length
 from deadline_env.seeds import Purpose, stream_seeds
 from deadline_env.simulator import Batch, Slot
 from deadline_env.simulator.graph_view import GraphView, checked_actions, copy_of
-from deadline_env.simulator.options import check_count
-from deadline_env.tables import Tables
-from deadline_env.tables.graph import GraphSizes, blank_graph, sizes_for
+from deadline_env.tables.graph import blank_graph
 
-__all__ = ["Agent", "Array", "Episodes", "action_mode_of", "check_length", "predictor", "refuse_false"]
+if TYPE_CHECKING:
+    from deadline_env.evaluation.player import Player
 
 
 class Episodes:
@@ -29,35 +27,20 @@ class Episodes:
 
     def __init__(
         self,
-        agent: Any,
-        tables: Tables,
+        player: "Player",
         *,
         episodes: int,
         slots: int,
         seed: int,
-        deterministic: bool,
-        action_mode: str | None,
         purpose: Purpose | None,
         keep_traffic: bool = False,
-        detailed_info: bool = False,
     ) -> None:
         episodes, self.slots = check_length(episodes, slots)
-        agent = adapt(agent, tables, action_mode)
-        self._predict = predictor(agent, deterministic)
-        if hasattr(agent, "check_scenario"):
-            agent.check_scenario(tables)
-        self._reseed = getattr(agent, "reseed", None) if purpose else None
+        self.player, self.seed, self._reseeds = player, seed, purpose is not None
         self.batch = Batch(
-            tables,
-            episodes,
-            action_mode=action_mode_of(agent, action_mode),
-            penalty="none",
-            keep_traffic=keep_traffic,
-            detailed_info=detailed_info,
+            player.tables, episodes, action_mode=player.action_mode, penalty="none", keep_traffic=keep_traffic
         )
-        self._view = None
-        if getattr(agent, "observation_mode", None) == "graph":
-            self._view = GraphView(self.batch, blank_graph(_graph_sizes(agent, tables), episodes))
+        self._view = player.graph_sizes and GraphView(self.batch, blank_graph(player.graph_sizes, episodes))
         count = episodes + 1  # after Batch refused too many
         *self._seeds, last = range(seed, seed + count) if purpose is None else stream_seeds(purpose, seed, count)
         self._agent_seed, self._global_seed = np.random.SeedSequence(last).generate_state(2).tolist()
@@ -66,40 +49,28 @@ class Episodes:
         """The actions are None for the reset. The global generators are the agent's until the iteration ends."""
         batch, view = self.batch, self._view
         with seeded_globals(self._global_seed):
-            if self._reseed:
-                self._reseed(self._agent_seed)
+            if self._reseeds:
+                self.player.reseed(self._agent_seed)
             batch.seed(self._seeds)
             slot, state = batch.reset(), None
+            self.dropped = slot.dropped.copy()  # (episodes, flows) so far
             yield None, slot
             start, going_on = np.ones(batch.num_envs, bool), np.zeros(batch.num_envs, bool)
             for index in range(self.slots):
                 starts = going_on if index else start
                 if view:
                     view.update(slot, starts)
-                chosen, state = as_pair(self._predict(copy_of(view.graph) if view else slot.observation, state, starts))
+                chosen, state = as_pair(
+                    self.player.predict(copy_of(view.graph) if view else slot.observation, state, starts)
+                )
                 try:
                     actions = view.flat_actions(checked_actions(chosen, view.graph)) if view else chosen
                     slot = batch.step(actions)
                     refuse_false(chosen, batch.action_mode)
                 except ActionError as error:
                     raise ActionError(f"slot {index}: {error}") from None
+                self.dropped += slot.dropped
                 yield actions, slot
-
-
-def _graph_sizes(agent: Any, tables: Tables) -> GraphSizes:
-    """The scenario's own, unless the agent takes only the padding that it was trained with."""
-    needed, own = sizes_for(tables), getattr(agent, "graph_sizes", None)
-    if own and not own.hold(needed):
-        raise UnsupportedScenarioError(f"the agent takes graphs of {own}, and {tables.name} needs {needed}")
-    return own or needed
-
-
-def check_length(episodes: int, slots: int) -> tuple[int, int]:
-    """Both as whole numbers. Call it before any slow work, so that a slip of the finger is refused at once."""
-    episodes, slots = check_count("episodes", episodes), check_count("slots", slots)
-    if episodes * slots > MAX_PLAYED_SLOTS:
-        raise TooLargeError(f"episodes × slots is {episodes:,} × {slots:,}, past the limit of {MAX_PLAYED_SLOTS:,}")
-    return episodes, slots
 
 
 def refuse_false(actions: Any, action_mode: str) -> None:

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from statistics import fmean
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from deadline_env.errors import AgentError, OptionError
-from deadline_env.evaluation.episodes import check_length
-from deadline_env.evaluation.score import evaluate, margins
+from deadline_env.agent_spec import View
+from deadline_env.errors import AgentError, OptionError, whole_number
+from deadline_env.evaluation.agent import attributes_of
+from deadline_env.evaluation.score import evaluate, margins, standard_errors
 from deadline_env.families.family import Family, FamilyLike, Split, as_family
+from deadline_env.limits import check_length
 from deadline_env.optimum import solve
 from deadline_env.scenario.model import Scenario
-from deadline_env.seeds import stream_seeds
 
-NETWORKS = 64
+NETWORKS, LIVES, LIFE_SLOTS = 64, 4, 500
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class FamilyEvaluation:
         family: The networks that were played.
         episodes: The lives on each network, of `slots` each.
         action_mode: The mode in which the agents acted.
+        overspend: The usage above all budgets together, a slot, as a mean over lives and networks.
+        regret_errors: The standard error of each point of `regret`, over networks.
+        view: As in `Evaluation`, like `task` and `comparable`.
 
     Example:
         >>> import baselines
@@ -55,6 +59,12 @@ class FamilyEvaluation:
     episodes: int
     slots: int
     action_mode: str
+    overspend: float = math.nan
+    regret_errors: tuple[float, ...] = ()
+    view: View = "central"
+    task: str | None = None
+    comparable: bool = False
+    estimator: ClassVar[str] = "plain"
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, as plain data."""
@@ -68,8 +78,8 @@ def evaluate_family(
     split: Split | None = None,
     nodes: int | Sequence[int] | None = None,
     networks: int | None = None,
-    episodes: int = 4,
-    slots: int = 500,
+    episodes: int = LIVES,
+    slots: int = LIFE_SLOTS,
     seed: int = 0,
     deterministic: bool = True,
     action_mode: str | None = None,
@@ -109,27 +119,30 @@ def evaluate_family(
     own: Any = as_family(
         chosen, split=split, nodes=nodes, networks=chosen.networks or NETWORKS if networks is None else networks
     )
+    options: dict[str, Any] = {"deterministic": deterministic, "action_mode": action_mode}
+    return score_networks(agent, own, episodes=episodes, slots=slots, seed=seed, **options)
+
+
+def score_networks(agent: Any, own: Any, *, episodes: int, slots: int, seed: int, **options: Any) -> FamilyEvaluation:
+    """On every network of a family that has an end."""
     check_length(own.networks * check_length(episodes, slots)[0], slots)
-    stream_seeds("validation", seed, 0)  # checks the seed
-    plays_any = hasattr(agent, "predict") or getattr(agent, "observation_mode", None) == "graph"
-    if not (plays_any or callable(agent)):
-        raise AgentError(f"an agent needs a predict method or must be a function, and {agent!r:.60} is neither")
-    options: dict[str, Any] = {"episodes": episodes, "slots": slots, "deterministic": deterministic}
-    options |= {"action_mode": action_mode, "purpose": "evaluation" if own.split == "test" else "validation"}
+    seed = whole_number("seed", seed, 0)
+    options |= {"episodes": episodes, "slots": slots, "purpose": "evaluation" if own.split == "test" else "validation"}
     found = []
     for index in range(own.networks):
-        scenario, optimum = _solved(own, index)
-        player = agent if plays_any else agent(scenario)
-        found.append(evaluate(player, scenario, seed=int(seed) << 32 | index, optimum=optimum, pooled=False, **options))
+        scenario, optimum = solved_network(own, index)
+        player = player_for(agent, scenario)
+        found.append(evaluate(player, scenario, seed=seed << 32 | index, optimum=optimum, pooled=False, **options))
     scores = np.array([each.score for each in found])
     below, above = margins(scores, skewed=False) if len(scores) > 1 else (math.nan, math.nan)
-    regret = np.mean([each.regret for each in found], axis=0)
+    regrets = np.array([each.regret for each in found])  # (networks, points, slot and loss)
     return FamilyEvaluation(
         score=(score := fmean(scores)),
         interval=(score - below, score + above),
         worst_tenth=worst_tenth(scores.tolist()),
         network_scores=tuple(scores.tolist()),
-        regret=tuple((round(slot), loss) for slot, loss in regret.tolist()),
+        regret=tuple((round(slot), loss) for slot, loss in regrets.mean(axis=0).tolist()),
+        regret_errors=standard_errors(regrets[..., 1].T),
         value=fmean(each.value for each in found),
         optimum=fmean(each.optimum for each in found),
         attainable=all(each.attainable for each in found),
@@ -137,7 +150,18 @@ def evaluate_family(
         episodes=found[0].episodes,
         slots=found[0].slots,
         action_mode=found[0].action_mode,
+        overspend=fmean(sum(each.overspend.values()) for each in found),
     )
+
+
+def player_for(agent: Any, scenario: Scenario) -> Any:
+    """The agent if it plays any network, and otherwise what it builds for this one."""
+    own = attributes_of(agent)
+    if hasattr(agent, "predict") or own.observation_mode == "graph" or (own.for_structure and not callable(agent)):
+        return agent
+    if not callable(agent):
+        raise AgentError(f"an agent needs a predict method or must be a function, and {agent!r:.60} is neither")
+    return agent(scenario)
 
 
 def worst_tenth(scores: Sequence[float]) -> float:
@@ -145,6 +169,6 @@ def worst_tenth(scores: Sequence[float]) -> float:
 
 
 @lru_cache(maxsize=4 * NETWORKS)  # agents are compared on the same networks
-def _solved(family: Family, index: int) -> tuple[Scenario, float]:
+def solved_network(family: Family, index: int) -> tuple[Scenario, float]:
     scenario = family[index]
     return scenario, solve(scenario).value

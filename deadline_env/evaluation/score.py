@@ -2,25 +2,33 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
+from typing import TYPE_CHECKING, Any, Protocol, get_args
 
 import numpy as np
 
+from deadline_env.agent_spec import View
 from deadline_env.errors import OptionError, ScenarioWarning, TooLargeError, UnsupportedScenarioError
+from deadline_env.evaluation.agent import Agent, Array
 from deadline_env.evaluation.averages import Averages, averages_of
-from deadline_env.evaluation.episodes import Agent, Array, Episodes
+from deadline_env.evaluation.episodes import Episodes
+from deadline_env.evaluation.player import Player
 from deadline_env.seeds import Purpose
+from deadline_env.suites.loading import leaderboard_member
+from deadline_env.suites.model import Estimator
 from deadline_env.tables import Tables, TablesLike, compile_tables
 from deadline_env.tables.arrays import Floats
 
 if TYPE_CHECKING:
     from deadline_env.evaluation.controlled.luck import Luck
 
-Estimator = Literal["plain", "controlled"]
 REGRET_POINTS = 20
+
+Rates = dict[int, tuple[Floats, Floats]]
+
+_warned_tasks: set[str] = set()
 
 
 class Reference(Protocol):
@@ -55,6 +63,11 @@ class Evaluation:
         pooled: If false, each episode was a life, which paid its own overspend, and `overspend` is their mean.
         regret: For lives, pairs of a slot and the mean loss up to it, in slots' worth of the optimum. Each counts the
             overspend as if the life had ended there.
+        regret_errors: The standard error of each of those points.
+        on_time: The share that was delivered of each flow's packets that were delivered or dropped, if any were.
+        view: "local" if a task checked that each node acts on its own view alone.
+        task: The name of the task that measured it, if one did.
+        comparable: Whether the score may be set beside the leaderboard of that task.
 
     Example:
         >>> found = evaluate(lambda observations: -np.ones((len(observations), 4)), "two-way", slots=10)
@@ -83,6 +96,11 @@ class Evaluation:
     delivery_ratio: dict[str, float] = field(default_factory=dict)
     pooled: bool = True
     regret: tuple[tuple[int, float], ...] = ()
+    regret_errors: tuple[float, ...] = ()
+    on_time: dict[str, float] = field(default_factory=dict)
+    view: View = "central"
+    task: str | None = None
+    comparable: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, as plain data."""
@@ -103,7 +121,7 @@ def evaluate(
     estimator: Estimator = "plain",
     pooled: bool = True,
 ) -> Evaluation:
-    """Run all episodes as one batch, and score the pooled means.
+    """Score an agent with every choice in your hands. For the leaderboard's number, use `task(name).evaluate`.
 
     Args:
         agent: Anything with Stable-Baselines3's `predict`, or a function from a batch of observations to a batch of
@@ -138,21 +156,43 @@ def evaluate(
     """
     if estimator not in get_args(Estimator):
         raise OptionError(f"estimator must be one of {', '.join(get_args(Estimator))}, not {estimator!r}")
-    tables, controlled = compile_tables(scenario), estimator == "controlled"
-    protocol: dict[str, Any] = {"episodes": episodes, "slots": slots, "seed": seed, "deterministic": deterministic}
-    played = Episodes(agent, tables, action_mode=action_mode, purpose=purpose, keep_traffic=controlled, **protocol)
+    tables = compile_tables(scenario)
+    player = Player(agent, tables, action_mode, deterministic)
+    keep_traffic = estimator == "controlled"
+    played = Episodes(player, episodes=episodes, slots=slots, seed=seed, purpose=purpose, keep_traffic=keep_traffic)
+    if optimum is None:
+        warn_of_tighter_bound(tables)
     optimum = checked_optimum(tables, optimum)
+    return measure(played, optimum, estimator, bool(pooled), solution=optimum)
+
+
+def measure(
+    played: Episodes, optimum: Reference | float, estimator: Estimator, pooled: bool, solution: object
+) -> Evaluation:
+    """Play and score. The controlled estimator solves the scenario, unless `solution` is what `solve` returned."""
     luck = None
-    if controlled:
+    if estimator == "controlled":
         from deadline_env.evaluation.controlled.control_variates import check_enough_data
         from deadline_env.evaluation.controlled.luck import Luck
 
         try:
             check_enough_data(played.batch.num_envs, played.slots)
-            luck = Luck(played, optimum)
+            luck = Luck(played, solution)
         except (OptionError, TooLargeError, UnsupportedScenarioError) as error:
-            warnings.warn(f"the score is plain, not controlled: {error}", ScenarioWarning, stacklevel=2)
-    return play_and_score(played, optimum, luck, seed=seed, deterministic=deterministic, pooled=bool(pooled))
+            warnings.warn(f"the score is plain, not controlled: {error}", ScenarioWarning, stacklevel=3)
+    return score(played, play(played, luck, pooled), optimum, luck, pooled)
+
+
+def warn_of_tighter_bound(tables: Tables) -> None:
+    """Once for each scenario whose leaderboard divides by less than the LP's value."""
+    found = None if tables.attainable else leaderboard_member(tables.scenario.digest())
+    if found and found[1].bound and (name := found[0]) not in _warned_tasks:
+        _warned_tasks.add(name)
+        message = (
+            f"this score is a share of the LP's value, and the leaderboard divides by a tighter bound. "
+            f"For its number, use deadline_env.task({name!r})"
+        )
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
 
 
 def checked_optimum(tables: Tables, optimum: Reference | float | None, argument: str = "optimum") -> Reference | float:
@@ -172,22 +212,14 @@ def checked_optimum(tables: Tables, optimum: Reference | float | None, argument:
     return optimum
 
 
-def play_and_score(
-    played: Episodes,
-    optimum: Reference | float,
-    luck: "Luck | None",
-    *,
-    seed: int,
-    deterministic: bool,
-    pooled: bool = True,
+def score(
+    played: Episodes, so_far: Rates, optimum: Reference | float, luck: "Luck | None", pooled: bool = True
 ) -> Evaluation:
-    """Play the episodes. With `luck`, which then watches them, the score is controlled."""
+    """From what `play` returned. With the `luck` that watched it, the score is controlled."""
     tables, best = played.batch.tables, float(getattr(optimum, "value", optimum))  # type: ignore[arg-type]
-    marks = {-(-played.slots * (point + 1) // REGRET_POINTS) for point in range(REGRET_POINTS)}
-    so_far = _run(played, luck, {played.slots} if pooled else marks)
     throughput, usage = so_far[played.slots]
     earned, weight, averages = throughput, tables.full_weight, averages_of(tables)
-    course = {slot: _value(averages, weight, *rates).mean() for slot, rates in so_far.items()}
+    course = {slot: _value(averages, weight, *rates) for slot, rates in so_far.items() if not pooled}
     if luck is not None:
         from deadline_env.evaluation.controlled.control_variates import corrections
 
@@ -206,6 +238,7 @@ def play_and_score(
     targeted, rate = [tables.flow_names[flow] for flow in tables.targeted], tables.rate[tables.targeted]
     ratio = np.divide(by_target, rate, out=np.ones(len(rate)), where=rate > 0)  # with no packets, none is late
     budget = {tables.node_names[node]: float(tables.budget[node]) for node in tables.budgeted}
+    ends = zip(tables.flow_names, throughput.sum(axis=0), played.dropped.sum(axis=0) / played.slots, strict=True)
     return Evaluation(
         score=value / scale,
         interval=((value - below) / scale, (value + above) / scale),
@@ -219,20 +252,24 @@ def play_and_score(
         overspend=dict(zip(budget, overspend[tables.budgeted].tolist(), strict=True)),
         episodes=played.batch.num_envs,
         slots=played.slots,
-        seed=int(seed),
+        seed=int(played.seed),
         action_mode=played.batch.action_mode,
-        deterministic=bool(deterministic),
+        deterministic=played.player.deterministic,
         episode_scores=tuple((episode_values / scale).tolist()),
         estimator="plain" if luck is None else "controlled",
         target=dict(zip(targeted, tables.target_ratio[tables.targeted].tolist(), strict=True)),
         delivery_ratio=dict(zip(targeted, ratio.tolist(), strict=True)),
+        on_time={flow: float(kept / (kept + lost)) for flow, kept, lost in ends if kept + lost > 0},
         pooled=pooled,
-        regret=() if pooled else tuple((slot, float(slot * (1 - own / scale))) for slot, own in course.items()),
+        regret=tuple((slot, float(slot * (1 - own.mean() / scale))) for slot, own in course.items()),
+        regret_errors=standard_errors([slot * own / scale for slot, own in course.items()]),
     )
 
 
-def _run(played: Episodes, luck: "Luck | None", marks: set[int]) -> dict[int, tuple[Floats, Floats]]:
-    """Up to each mark, each episode's throughput (episodes, flows) and usage (episodes, nodes + targets)."""
+def play(played: Episodes, luck: "Luck | None", pooled: bool = True) -> Rates:
+    """By slot, each episode's throughput (episodes, flows) and usage (episodes, nodes + targets) up to there."""
+    along = {-(-played.slots * (point + 1) // REGRET_POINTS) for point in range(REGRET_POINTS)}
+    marks = {played.slots} if pooled else along
     delivered: Any = 0
     usage: Any = 0
     so_far, targeted = {}, played.batch.tables.targeted
@@ -257,6 +294,11 @@ def _pseudo_values(averages: Averages, weight: Floats, earned: Floats, usage: Fl
         return np.zeros(0)
     left_out = _value(averages, weight, (earned.sum(axis=0) - earned) / others, (usage.sum(axis=0) - usage) / others)
     return (others + 1) * _value(averages, weight, earned.mean(axis=0), usage.mean(axis=0)) - others * left_out
+
+
+def standard_errors(samples: Iterable[Floats]) -> tuple[float, ...]:
+    """Of each sample's mean. A single value gives none."""
+    return tuple(float(np.std(sample, ddof=1)) / math.sqrt(len(sample)) for sample in samples if len(sample) > 1)
 
 
 def margins(values: Floats, *, skewed: bool) -> tuple[float, float]:

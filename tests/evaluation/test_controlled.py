@@ -8,6 +8,7 @@ from deadline_env.evaluation.controlled import luck as luck_module
 from deadline_env.evaluation.controlled.control_variates import corrections
 from deadline_env.evaluation.controlled.luck import KINDS, Luck
 from deadline_env.evaluation.episodes import Episodes
+from deadline_env.evaluation.player import Player
 from deadline_env.evaluation.score import margins
 from deadline_env.optimum.bounds import bound
 from deadline_env.tables import ObservationLayout
@@ -16,8 +17,8 @@ from tests.simulator.tools import constant, poisson, star
 
 
 def watched(agent, tables, episodes, slots, mode="share", seed=0):
-    options = {"episodes": episodes, "slots": slots, "seed": seed, "deterministic": True, "purpose": "validation"}
-    played = Episodes(agent, tables, action_mode=mode, keep_traffic=True, **options)
+    options = {"episodes": episodes, "slots": slots, "seed": seed, "purpose": "validation"}
+    played = Episodes(Player(agent, tables, mode), keep_traffic=True, **options)
     luck = Luck(played, None)
     for actions, slot in played:
         luck.watch(actions, slot)

@@ -1,12 +1,12 @@
 import pytest
 
 from deadline_bench.cli import main
-from deadline_bench.training import run as run_module
+from deadline_env import benchmark
 
 
 @pytest.fixture(autouse=True)
 def short_curves(monkeypatch):
-    monkeypatch.setattr(run_module, "CURVE_SLOTS", 40)
+    monkeypatch.setattr(benchmark, "CURVE_SLOTS", 40)
 
 
 @pytest.fixture

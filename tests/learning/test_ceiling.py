@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom
 
 from deadline_bench.training.run import curve_ceiling, mean_return
-from deadline_env import compile_tables
+from deadline_env import compile_tables, task
 
 
 def test_each_episode_pays_its_own_overspend():
@@ -21,5 +21,5 @@ def test_each_episode_pays_its_own_overspend():
 
 def test_a_curves_ceiling_is_the_optimal_policys_score_on_its_episodes():
     # The curve has 40 slots here. Packets take 2 or 3, so the empty start costs between 1 and 3 slots' worth.
-    assert 1 - 3 / 40 < curve_ceiling(compile_tables("shared-source"), 0, 105) < 1 - 1 / 40
-    assert curve_ceiling(compile_tables("relay"), 0, 1.632) is None
+    assert 1 - 3 / 40 < curve_ceiling(task("v1/shared-source"), 0) < 1 - 1 / 40
+    assert curve_ceiling(task("v1/relay"), 0) is None

@@ -1,16 +1,19 @@
 """`explain`: play an agent as `evaluate` does, and split its gap."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from deadline_env.errors import OptionError, UnsupportedScenarioError
+from deadline_env.evaluation.agent import Agent, Array
 from deadline_env.evaluation.controlled.control_variates import check_enough_data
 from deadline_env.evaluation.controlled.luck import Luck
-from deadline_env.evaluation.episodes import Agent, Array, Episodes
+from deadline_env.evaluation.episodes import Episodes
 from deadline_env.evaluation.explanation import causes
 from deadline_env.evaluation.explanation.losses import split_gap
-from deadline_env.evaluation.explanation.result import Explanation
-from deadline_env.evaluation.score import checked_optimum, play_and_score
+from deadline_env.evaluation.explanation.result import UNAVOIDABLE, Explanation
+from deadline_env.evaluation.player import Player
+from deadline_env.evaluation.score import Estimator, checked_optimum, play, score, warn_of_tighter_bound
 from deadline_env.optimum import bounds
 from deadline_env.seeds import Purpose
 from deadline_env.tables import BASE_FEATURES, Tables, TablesLike, compile_tables
@@ -30,7 +33,7 @@ def explain(
     bound_seconds: float = 20,
     progress: bool = False,
 ) -> Explanation:
-    """Find where an agent loses against the optimum: by cause, node and flow, and as habits in plain words.
+    """Find where an agent loses against the LP's value. On the leaderboard's scale, use `task(name).explain`.
 
     Args:
         agent: Anything that `evaluate` takes.
@@ -65,26 +68,48 @@ def explain(
         1.0
     """
     tables = compile_tables(scenario)
-    tables.require(BASE_FEATURES, "explain")
     _check_bound(tables, bound, bound_seconds)
-    protocol: dict[str, Any] = {"episodes": episodes, "slots": slots, "seed": seed, "deterministic": deterministic}
-    played = Episodes(agent, tables, action_mode=action_mode, purpose=purpose, keep_traffic=True, **protocol)
+    options: dict[str, Any] = {"episodes": episodes, "slots": slots, "seed": seed, "purpose": purpose}
+    why = explain_over(None, "controlled", agent, tables, action_mode, deterministic, **options)
+    if tables.attainable:
+        return why
+    if bound is None:
+        warn_of_tighter_bound(tables)
+        bound = bounds.bound(tables, seconds=bound_seconds, progress=progress) if bound_seconds else None
+    return replace(why, bound=bound)
+
+
+def explain_over(
+    bound: bounds.Bound | None,
+    estimator: Estimator,
+    agent: Any,
+    tables: Tables,
+    action_mode: str | None,
+    deterministic: bool,
+    **protocol: Any,
+) -> Explanation:
+    """Every share is one of `bound`, or with None of the LP's value."""
+    tables.require(BASE_FEATURES, "explain")
+    played = Episodes(Player(agent, tables, action_mode, deterministic), keep_traffic=True, **protocol)
     check_enough_data(played.batch.num_envs, played.slots, "an explanation")
     luck = Luck(played, None)
-    if not luck.optimum.value > 0:
+    if not (optimum := bound or luck.optimum).value > 0:
         raise UnsupportedScenarioError(f"the optimum of {tables.scenario.name} is 0, so there is no gap to explain")
-    found = play_and_score(played, luck.optimum, luck, seed=seed, deterministic=deterministic)
+    rates = play(played, luck)
+    plain = score(played, rates, optimum, None)  # first, since the controlled score corrects the rates in place
+    found = score(played, rates, optimum, luck)
     losses, habits = split_gap(found, luck)
+    found, scale = found if estimator == "controlled" else plain, luck.optimum.value / optimum.value
+    losses = [loss._replace(share=scale * loss.share) for loss in losses]
+    habits = [habit._replace(share=scale * habit.share) for habit in habits]
 
     parts = dict.fromkeys(causes.CAUSES, 0.0)
     for loss in losses:
         parts[loss.cause] += loss.share
-    parts[causes.NOISE] = 1 - found.score - sum(parts.values())  # the luck that the controlled score left in
-    if tables.attainable:
-        bound = None
-    elif bound is None and bound_seconds:
-        bound = bounds.bound(tables, seconds=bound_seconds, progress=progress)
-    return Explanation(tables.scenario.name, found, parts, tuple(losses), tuple(habits), bound)
+    if is_tighter := scale > 1 + causes.VISIBLE:
+        parts[UNAVOIDABLE] = 1 - scale
+    parts[causes.NOISE] = 1 - found.score - sum(parts.values())  # the luck that the score left in
+    return Explanation(tables.scenario.name, found, parts, tuple(losses), tuple(habits), bound if is_tighter else None)
 
 
 def _check_bound(tables: Tables, bound: object, seconds: object) -> None:

@@ -13,17 +13,21 @@ if TYPE_CHECKING:
     from deadline_env.optimum import Bound
 
 SHOWN_HABITS = 5
+UNAVOIDABLE = "unavoidable"
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """Where an agent loses. Every share is one of the LP's value, which is the optimum where that is attainable.
+    """Where an agent loses. Every share is one of the task's optimum, or without a task of the LP's value.
+
+    The causes add up to the gap to the LP's value. Where a task divides by less, no policy could avoid the difference,
+    and a negative part takes it off again.
 
     Print it for a table, or draw it with `plot`.
 
     Attributes:
         scenario: The scenario's name.
-        evaluation: What `evaluate(..., estimator="controlled")` gives with the same arguments.
+        evaluation: What the task's `evaluate` gives with the same arguments, or else the controlled score.
         parts: The share that each cause takes. They sum to `1 - score`.
         losses: The parts by node, flow and slots left, costliest first. Sampling noise has no place, and is left out.
         habits: What the agent keeps doing wrong, in plain words, costliest first.
@@ -45,7 +49,7 @@ class Explanation:
 
     @property
     def score(self) -> float:
-        """The controlled score, over the LP's value."""
+        """The score of `evaluation`."""
         return self.evaluation.score
 
     @property
@@ -56,6 +60,8 @@ class Explanation:
     @property
     def unavoidable(self) -> float:
         """The share that every policy loses, as far as `bound` proves. It is within the parts, not beside them."""
+        if UNAVOIDABLE in self.parts:
+            return -self.parts[UNAVOIDABLE]
         return 0.0 if self.bound is None else max(1 - self.bound.value / self.evaluation.optimum, 0.0)
 
     @property
@@ -71,6 +77,10 @@ class Explanation:
     def summary(self) -> str:
         """The gap in words, with how much of it no policy could avoid."""
         gap = percent(1 - self.score)
+        if self.bound and UNAVOIDABLE in self.parts:
+            name = "optimum" if self.bound.attainable else f"{_kind(self.bound)} bound"
+            unavoidable = percent(self.unavoidable)
+            return f"The gap to the {name} is {gap}. The causes include {unavoidable} that no policy could avoid."
         if self.evaluation.attainable:
             return f"The gap to the optimum is {gap}."
         start = f"The gap to the LP's value is {gap}."
@@ -81,7 +91,7 @@ class Explanation:
             split, name = f"No policy could avoid {unavoidable}, so {own} is the agent's own.", "exact optimum"
         else:
             split = f"No policy could avoid {unavoidable} or more, so at most {own} is the agent's own."
-            name = f"{self.bound.method} bound"
+            name = f"{_kind(self.bound)} bound"
         score = self.evaluation.value / self.bound.value if self.bound.value > 0 else math.nan
         return f"{start} {split} Over the {name} it scores {score:.4f}."
 
@@ -116,7 +126,8 @@ class Explanation:
         }
 
     def __str__(self) -> str:
-        lines = [f"{self.scenario}: controlled score {self.score:.4f}, in {self.action_mode} mode", self.summary()]
+        title = f"{self.evaluation.task or self.scenario}: {self.evaluation.estimator} score {self.score:.4f}"
+        lines = [f"{title}, in {self.action_mode} mode", self.summary()]
         lines += [f"  {cause:<24}{percent(share):>7}" for cause, share in self.parts.items() if abs(share) >= VISIBLE]
         if habits := self.costliest_habits():
             lines += ["Costliest habits:", *(f"  {habit}" for habit in habits)]
@@ -129,3 +140,7 @@ class Explanation:
                 shares = groups.setdefault(name, {})
                 shares[loss.cause] = shares.get(loss.cause, 0.0) + loss.share
         return dict(sorted(groups.items(), key=lambda group: -sum(group[1].values())))
+
+
+def _kind(bound: "Bound") -> str:
+    return "estimated hindsight" if bound.method == "hindsight" else bound.method

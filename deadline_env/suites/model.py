@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, FailFast
+from pydantic import BaseModel, BeforeValidator, ConfigDict, FailFast, Field, PositiveFloat, model_validator
 
-from deadline_bench.results.model import Estimator, PinnedBound, RankedBy, Track
+from deadline_env.limits import MAX_EPISODES, MAX_SLOTS
 from deadline_env.scenario.faults import Fault, show
 from deadline_env.scenario.fields import Document, Name, Part, sized, whole_in
 
 MAX_SCENARIOS = 1000
-MAX_EPISODES = 100_000
-MAX_SLOTS = 100_000_000
 MAX_SEEDS = 1000
 MAX_SEED = 2**32 - 1
 MAX_TRAINING_STEPS = 10**12
+
+Track = Literal["attainable", "bound"]
+Estimator = Literal["plain", "controlled"]
+RankedBy = Literal["iqm", "gap-by-division", "gap-by-division-and-view"]
 
 
 def _to_reference(value: Any) -> str:
@@ -33,6 +35,27 @@ def _to_hash(value: Any) -> str:
 def _to_members(value: Any) -> tuple[Any, ...]:
     items = sized(value, "scenarios", 1, MAX_SCENARIOS)
     return tuple(item if isinstance(item, Mapping) else {"scenario": item} for item in items)
+
+
+class PinnedBound(BaseModel):
+    """The value that a suite divides a scenario's scores by, with the fields of `deadline_env.bound`'s answer."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    value: PositiveFloat
+    interval: tuple[float, float]
+    method: str = Field(min_length=1)
+    attainable: bool
+
+    @model_validator(mode="after")
+    def _is_inside(self) -> Self:
+        if not self.interval[0] <= self.value <= self.interval[1]:
+            raise ValueError(f"the value {self.value:g} lies outside its interval")
+        return self
+
+    @property
+    def track(self) -> Track:
+        return "attainable" if self.attainable else "bound"
 
 
 class Member(Part):

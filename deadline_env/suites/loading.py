@@ -3,21 +3,22 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from deadline_bench.results.model import Estimator, PinnedBound, RankedBy, Track
-from deadline_bench.suites.model import Member, SuiteFile
 from deadline_env.errors import OptionError, ScenarioError, TooLargeError
-from deadline_env.evaluation.episodes import check_length
 from deadline_env.families import Family
+from deadline_env.limits import check_length
 from deadline_env.registry import BUNDLED, FAMILIES
 from deadline_env.scenario.documents import Document, read_document, validate
 from deadline_env.scenario.faults import show, unknown
 from deadline_env.scenario.loading import ScenarioLike, load_scenario
 from deadline_env.scenario.model import Scenario
+from deadline_env.suites.model import Estimator, Member, PinnedBound, RankedBy, SuiteFile, Track
 from deadline_env.tables import compile_tables
 
+LEADERBOARD_SUITES = ("v1", "unseen")  # those that the manual teaches
 BUNDLED_SUITES = ("v0", "v1", "unseen", "quick")
 BUNDLED_SCENARIOS = {*BUNDLED, *(entry.env_id for entry in BUNDLED.values())}
 
@@ -60,6 +61,12 @@ class Suite:
     pooled: bool = True
     own_slots: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def has_leaderboard(self) -> bool:
+        """Whether it is a suite of ours with published results, and not a user's namesake from before ours."""
+        namesake = {"v1": self.ranking == "iqm", "unseen": self.pooled}.get(self.name, False)
+        return self.name in BUNDLED_SUITES and self.name != "quick" and not namesake
+
     def select(self, chosen: Sequence[ScenarioLike]) -> dict[str, Any]:
         """The chosen scenarios by name, or all. One from outside the suite is measured alike, but joins no track."""
         selected: dict[str, Scenario | Family] = {}
@@ -78,11 +85,12 @@ class Suite:
         return selected or dict(self.scenarios)
 
 
-def load_suite(suite: str | os.PathLike[str] = "v0") -> Suite:
+def load_suite(suite: str | os.PathLike[str] = "v0", *, only: str | None = None) -> Suite:
     """Load a suite, and check its scenarios against their pinned hashes.
 
     Args:
         suite: `v0`, `v1`, `unseen`, `quick`, or a YAML or JSON file.
+        only: Leave out the members that name another scenario than this.
 
     Returns:
         The suite.
@@ -105,6 +113,8 @@ def load_suite(suite: str | os.PathLike[str] = "v0") -> Suite:
     bounds: dict[str, PinnedBound] = {}
     own_slots: dict[str, int] = {}
     for index, member in enumerate(written.scenarios):
+        if only not in (None, member.scenario):
+            continue
         if written.pooled and (member.networks or member.slots):
             raise document.error(("scenarios", index), "networks and slots are for a suite of lives: add pooled: false")
         if member.networks and written.estimator != "plain":
@@ -124,11 +134,24 @@ def load_suite(suite: str | os.PathLike[str] = "v0") -> Suite:
             own_slots[scenario.name] = member.slots
     protocol = written.model_dump(exclude={"version", "name", "description", "scenarios"})
     loaded = Suite(name=name, scenarios=scenarios, tracks=tracks, bounds=bounds, own_slots=own_slots, **protocol)
-    # A user's suite could be called v1 or unseen before ours was. Its protocol keeps their results apart.
-    reserved = {"v1": loaded.ranking != "iqm", "unseen": not loaded.pooled}.get(name, name in BUNDLED_SUITES)
-    if reserved and suite != name and loaded != load_suite(name):
+    if (loaded.has_leaderboard or name == "quick") and suite != name and loaded != load_suite(name):
         raise document.error(("name",), f"{show(name)} is a bundled suite, and this one differs; give it another name")
     return loaded
+
+
+@cache
+def bundled_members(suite: str) -> dict[str, Member]:
+    """By name, without loading their scenarios."""
+    written = validate(SuiteFile, read_document(_path_of(suite), typed=False))
+    return {member.scenario: member for member in written.scenarios}
+
+
+def leaderboard_member(digest: str) -> tuple[str, Member] | None:
+    """The task of today's leaderboard whose scenario or family has this digest: its name and its entry."""
+    entries = ((suite, member) for suite in LEADERBOARD_SUITES for member in bundled_members(suite).values())
+    return next(
+        ((f"{suite}/{one.scenario}", one) for suite, one in entries if digest.startswith(one.hash or "-")), None
+    )
 
 
 def _check_length(episodes: int, slots: int, document: Document, place: tuple[str | int, ...]) -> None:
