@@ -24,8 +24,7 @@ def command(
     source: Annotated[
         str,
         Argument(
-            help="A K7 trace; an SNDlib network's name or file; a .graphml, .gexf, .gml, .json, .edgelist or .csv "
-            "file; or the name of a bundled real network."
+            help="A K7 trace, an SNDlib network's name or file, a graph file, or the name of a bundled real network."
         ),
     ],
     out: Annotated[Path | None, Option("--out", "-o", help="The file to write. [default: NAME.yaml]")] = None,
@@ -33,7 +32,8 @@ def command(
     name: Annotated[str | None, Option(help="The scenario's name.")] = None,
     trace: Annotated[Path | None, Option(help="recipe: the K7 trace of the Grenoble recipes.")] = None,
     demands: Annotated[
-        Path | None, Option(help="graph: a CSV file of source,destination,rate, a CSV matrix, or an SNDlib file.")
+        Path | None,
+        Option(help="graph: a CSV file of source,destination,rate, a CSV matrix, or a file of SNDlib or REPETITA."),
     ] = None,
     edge_weight: Annotated[
         str | None, Option(help="graph: what the edges' weight or third column is: success, dist, peak or ignore.")
@@ -70,12 +70,17 @@ def command(
     half_duplex: Annotated[bool, Option("--half-duplex", help="A node sends or receives once a slot.")] = False,
     hopping: Annotated[bool, Option("--hopping", help="k7: hop over the radio channels, as TSCH does.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    format: Annotated[
+        str | None,
+        Option(help="graph: csv, edgelist, gexf, gml, graphml, json, repetita or sndlib. [default: by the ending]"),
+    ] = None,
 ) -> None:
     """Build a scenario file from a K7 trace, an SNDlib network, a graph file or a bundled recipe."""
     given = {
         "name": name,
         "trace": trace,
         "demands": demands,
+        "format": format,
         "edge_weight": edge_weight,
         "both_ways": both_ways or None,
         "burst_seconds": burst_seconds,
@@ -126,6 +131,7 @@ def command(
 _ONLY_FOR = {
     "trace": Kind.RECIPE,
     "demands": Kind.GRAPH,
+    "format": Kind.GRAPH,
     "edge_weight": Kind.GRAPH,
     "both_ways": Kind.GRAPH,
     "burst_seconds": Kind.K7,

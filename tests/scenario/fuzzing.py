@@ -88,6 +88,9 @@ FILE_READERS = {
     "SNDlib XML": ("g.xml", lambda: text_of("sndlib.xml"), from_sndlib),
     "SNDlib native": ("g.txt", lambda: text_of("sndlib.txt"), from_sndlib),
     "matrix": ("d.csv", lambda: ",a,b\na,0,0.5\nb,2,\n", read_demands),
+    "link matrix": ("g.csv", lambda: "a,b,note,\n0,0.5,ok,a\n1,,,b\n", _import),
+    "REPETITA": ("g.graph", lambda: text_of("repetita.graph"), partial(from_graph_file, sink=0, success=(1, 0.5))),
+    "REPETITA demands": ("d.demands", lambda: "DEMANDS 2\nlabel src dest bw\nd 0 2 40\ne 2 1 15\n", read_demands),
     "times": ("t.txt", lambda: "0\n0.5\n1.250\n12\n", partial(count_times, column=None, slot_length=0.5)),
     "node-link": ("g.json", lambda: json.dumps(nx.node_link_data(_graph(), edges="edges")), _import),
 }

@@ -55,3 +55,15 @@ def text_of(name):
 def write(folder, name, content):
     (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / name
+
+
+def successes(scenario):
+    return {(link.source, link.target): link.success for link in scenario.links}
+
+
+def rates(scenario):
+    return {flow.ends: flow.arrivals.rate for flow in scenario.flows}
+
+
+def both_ways(links):
+    return links | {pair[::-1]: success for pair, success in links.items()}

@@ -86,7 +86,7 @@ def test_nodes_that_cannot_reach_the_sink_warn():
         (nx.Graph([(0, 1, {"weight": 0.5})]), None, {"sink": 1}, "--edge-weight success"),
         (nx.Graph([(0, 1, {"weight": 1, "success": 1})]), None, {"sink": 1, "edge_weight": "success"}, "has both"),
         (triangle(), DEMANDS, {"edge_weight": "dist"}, "no edge has one"),
-        (nx.path_graph(2), {(0, 1): 1}, {"success": (1, 0.5)}, "no 'dist', and node '0' .* no latitude"),
+        (nx.path_graph(2), {(0, 1): 1}, {"success": (1, 0.5)}, "no 'dist', .* and node '0' .* no latitude"),
         (triangle(), DEMANDS, {"arrivals": "poison"}, "did you mean 'poisson'"),
         (triangle(), DEMANDS, {"arrivals": {"kind": "trace", "counts": [1]}}, "go with 'sink'"),
         ("abilene", None, {}, "expected a NetworkX graph"),
@@ -173,10 +173,10 @@ def test_graphml_encodings(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("net.dot", "", "unknown file ending '.dot'; the formats are .graphml, .gexf, .gml, .json"),
-        ("net.gmx", "", "unknown file ending '.gmx'; the formats are"),
-        ("net.xml", "<svg/>", "must hold an SNDlib network.*the formats are"),
-        ("net.txt", "a b", "must hold an SNDlib network.*the formats are"),
+        ("net.dot", "", "unknown file ending '.dot'; name its form with format .--format., as one of csv, edgelist"),
+        ("net", "", "no ending; name its form"),
+        ("net.xml", "<svg/>", "read as an SNDlib network.*name its form"),
+        ("net.txt", "a b", "read as an SNDlib network.*name its form"),
         ("net.edgelist", "# links\n\na b 0.8\n", "line 3: say what the third column is .*--edge-weight"),
         ("net.edgelist", "a b 0.8 12\n", "line 1: .*more columns"),
         ("net.edgelist", "a b\nb c {'success'\n", "line 2: expected an edge"),

@@ -5,42 +5,17 @@ import math
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 import topohub
 
-from deadline_bench.cli import main
 from deadline_env import ScenarioError, ScenarioWarning, from_networkx, from_sndlib, load_scenario, read_k7
 from deadline_env.scenario.builders import from_graph_file
 from deadline_env.scenario.formats.counts import count_times, read_counts
 from deadline_env.scenario.graphs.files import read_demands
 from deadline_env.scenario.graphs.geometry import great_circle_km
-from tests.scenario.samples import ANY_FILE, FILES, LINE, TABLES, text_of, write
+from tests.scenario.samples import ANY_FILE, FILES, LINE, both_ways, rates, successes, text_of, write
 
 pytestmark = pytest.mark.filterwarnings("error::deadline_env.ScenarioWarning")
-
-
-def successes(scenario):
-    return {(link.source, link.target): link.success for link in scenario.links}
-
-
-def rates(scenario):
-    return {flow.ends: flow.arrivals.rate for flow in scenario.flows}
-
-
-def both_ways(links):
-    return links | {pair[::-1]: success for pair, success in links.items()}
-
-
-@pytest.fixture
-def imported(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        main(["import", *map(str, arguments), "--out", "out.yaml", "--force"])
-        return load_scenario("out.yaml")
-
-    return run
 
 
 # Mote 0 sent two bursts, and so did mote 1, of which mote 2 heard one. The rows of pdr 0 are padding.
@@ -281,40 +256,3 @@ def test_weights_are_what_the_option_says(tmp_path, imported, ending):
     assert imported("graph", path, "--sink", "c", "--edge-weight", "success").links[0].success == 0.8
     with pytest.raises(ScenarioError, match="--edge-weight"):
         read()
-
-
-MATRIX = ",A,B,C\nA,0,0.2,0.5\nB,0.1,0,0\nC,0,0.3,0\n"
-DEMANDS = {("A", "B"): 0.2, ("A", "C"): 0.5, ("B", "A"): 0.1, ("C", "B"): 0.3}
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *(way(MATRIX) for name, way in TABLES.items() if name != "repeated header"),
-        "from/to,C,B,A\nB,,-,0.1\nA,0.5,0.2,x\nC,NaN,0.3\n",
-        pd.Series(DEMANDS).unstack().to_csv(),
-    ],
-)
-def test_demand_matrices(tmp_path, text):
-    assert read_demands(write(tmp_path, "demands.csv", text)) == DEMANDS
-
-
-def test_a_demand_matrix_through_import(tmp_path, imported):
-    links, demands = write(tmp_path, "net.csv", "from,to\nA,B\nB,C\n"), write(tmp_path, "demands.csv", MATRIX)
-    assert rates(imported("graph", links, "--both-ways", "--success", 1, "--demands", demands)) == DEMANDS
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("0,1,2\n1,0,3\n2,3,0\n", "names in its first row and first column"),
-        ("src,dst,rate\na,b,1\n", "no column 'source'"),
-        (",a,a\na,0,1\n", "line 1: duplicate column 'a'"),
-        (",a,b\na,0,1\na,0,2\n", "line 3: duplicate row 'a'"),
-        (",a,b\na,0,-1\n", "line 2, column 'b': cannot be negative"),
-        (",a,b\na,0,1,2\n", "line 2: the row has more cells"),
-    ],
-)
-def test_faulty_demand_matrices(tmp_path, text, message):
-    with pytest.raises(ScenarioError, match=message):
-        read_demands(write(tmp_path, "demands.csv", text))

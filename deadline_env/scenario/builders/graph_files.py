@@ -18,17 +18,23 @@ from deadline_env.scenario.model import Scenario
 
 
 def from_graph_file(
-    path: FilePath, demands: FilePath | None = None, *, both_ways: bool = False, **settings: Any
+    path: FilePath,
+    demands: FilePath | None = None,
+    *,
+    both_ways: bool = False,
+    format: str | None = None,
+    **settings: Any,
 ) -> Scenario:
     """Build a scenario from a graph file, as `from_networkx` does from a graph.
 
     Nodes are named by their labels, unless the sink or the demands call them by their ids.
 
     Args:
-        path: GraphML, GEXF, GML, node-link JSON, an edge list, CSV or an SNDlib network, by its ending.
-        demands: Packets a slot: a CSV file of `source,destination,rate`, a CSV matrix with sources in rows, or an
-            SNDlib file. The default is the graph file's own; or give `sink`.
+        path: GraphML, GEXF, GML, node-link JSON, an edge list, a CSV list or matrix, or a file of SNDlib or REPETITA.
+        demands: Packets a slot: a CSV file of `source,destination,rate`, a CSV matrix with sources in rows, or a
+            file of SNDlib or REPETITA. The default is the graph file's own; or give `sink`.
         both_ways: Whether to add the reverse of each link that has none.
+        format: csv, edgelist, gexf, gml, graphml, json, repetita or sndlib. By default the file's ending tells.
         **settings: The keywords of `BuildSettings`.
 
     Returns:
@@ -44,11 +50,12 @@ def from_graph_file(
         ...     from_graph_file(Path(folder, "line.edgelist"), edge_weight="success", sink="c")
         Scenario('line', nodes=3, links=2, flows=2)
     """
-    graph = read_graph(path, weighted=settings.get("edge_weight") is not None)
+    graph = read_graph(path, weighted=settings.get("edge_weight") is not None, format=format)
     rates = None if demands is None else read_demands(demands)
     called = [settings["sink"]] if settings.get("sink") is not None else [end for pair in rates or () for end in pair]
     try:
         graph = _labelled(graph, called, str(path))
+        rates = rates and rates.spelled_as(map(name_of, graph))
     except Fault as fault:
         raise fault.error(path) from None
     graph.name = name_from(Path(path).name.split(".")[0])

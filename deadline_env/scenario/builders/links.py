@@ -1,5 +1,6 @@
 """From a graph's edges to directed links, each with its success."""
 
+import math
 import warnings
 from collections import defaultdict
 from typing import Any
@@ -10,10 +11,11 @@ from deadline_env.errors import ScenarioWarning
 from deadline_env.scenario.builders.settings import BuildSettings
 from deadline_env.scenario.faults import Fault, show
 from deadline_env.scenario.fields import to_amount, to_name, to_number, to_probability
-from deadline_env.scenario.graphs.geometry import great_circle_km, position_of
+from deadline_env.scenario.formats.table import is_missing
+from deadline_env.scenario.graphs.demands import Pair
+from deadline_env.scenario.graphs.geometry import great_circle_km, km_per_unit, position_of
 from deadline_env.scenario.graphs.sizes import check_graph_size
 
-Pair = tuple[str, str]
 Edge = dict[str, Any]
 
 _CHECKS = {"success": to_probability, "peak": to_number, "dist": to_amount}
@@ -41,15 +43,15 @@ def usable_links(graph: nx.Graph, settings: BuildSettings, source: str) -> nx.Di
         nodes[name] = attributes
     edges = _edges(graph, dict(zip(graph, network, strict=True)), settings.edge_weight, source)
     check_graph_size(len(nodes), len(edges) * (1 if graph.is_directed() else 2))
-    for pair, success in _successes(edges, nodes, settings).items():
+    for pair, success in _successes(edges, nodes, settings, source).items():
         if success > 0 and success >= settings.min_success:
             for link in [pair] if graph.is_directed() else [pair, pair[::-1]]:
-                network.add_edge(*link, success=rounded(success), peak=edges[pair].get("peak"))
+                network.add_edge(*link, success=rounded(success), peak=edges[pair][0].get("peak"))
     return network
 
 
-def _edges(graph: nx.Graph, names: dict[Any, str], edge_weight: str | None, source: str) -> dict[Pair, Edge]:
-    """One edge for each pair of nodes that has any, with its `weight` under the key that it stands for."""
+def _edges(graph: nx.Graph, names: dict[Any, str], edge_weight: str | None, source: str) -> dict[Pair, list[Edge]]:
+    """The edges between each pair of nodes, with their `weight` under the key that it stands for."""
     if edge_weight and not any("weight" in edge for *_, edge in graph.edges(data=True)):
         raise Fault("'edge_weight' says what the edges' weight is, but no edge has one")
     groups = defaultdict(list)
@@ -61,25 +63,28 @@ def _edges(graph: nx.Graph, names: dict[Any, str], edge_weight: str | None, sour
             edge = edge | {edge_weight: edge["weight"]}
         if start != end:
             groups[pair].append(edge)
-    edges = {pair: group[0] if len(group) == 1 else _merged(pair, group) for pair, group in groups.items()}
     if parallel := [pair for pair, group in groups.items() if len(group) > 1]:
+        for pair in parallel:
+            _check_agreement(pair, groups[pair])
         where = ", ".join(f"from {show(start)} to {show(end)}" for start, end in parallel[:3])
         where += f" and between {len(parallel) - 3:,} more pairs of nodes" if len(parallel) > 3 else ""
         cause = f"the parallel edges {where} are merged: each pair keeps one edge, and peaks are not added up"
         warnings.warn(f"{source}: {cause}", ScenarioWarning, stacklevel=5)
-    return edges
+    return groups
 
 
-def _merged(pair: Pair, group: list[Edge]) -> Edge:
-    """The shortest of parallel edges that agree on all else that a link keeps."""
+def _check_agreement(pair: Pair, group: list[Edge]) -> None:
+    """Parallel edges become one link, so they may differ only in length."""
     for key in ("success", "peak"):
         if len({None if edge.get(key) is None else _number(pair, edge, key) for edge in group}) > 1:
             ends = f"from {show(pair[0])} to {show(pair[1])}"
             raise Fault(f"there are several edges {ends}, and they disagree on {key!r}; merge them into one")
-    return min((edge for edge in group if "dist" in edge), key=lambda e: _number(pair, e, "dist"), default=group[0])
 
 
-def _successes(edges: dict[Pair, Edge], nodes: dict[str, dict[str, Any]], settings: BuildSettings) -> dict[Pair, float]:
+def _successes(
+    groups: dict[Pair, list[Edge]], nodes: dict[str, dict[str, Any]], settings: BuildSettings, source: str
+) -> dict[Pair, float]:
+    edges = {pair: group[0] for pair, group in groups.items()}
     lacking = [pair for pair, edge in edges.items() if "success" not in edge]
     if settings.success is None and lacking:
         unused = "weight" in edges[lacking[0]] and not settings.edge_weight
@@ -88,7 +93,11 @@ def _successes(edges: dict[Pair, Edge], nodes: dict[str, dict[str, Any]], settin
     if settings.success is not None and edges and not lacking:
         raise Fault("'success' is for edges with none, but every edge has its own")
     near, far = settings.success or (0, 0)
-    lengths = {pair: _length(pair, edges[pair], nodes) if near != far else 0 for pair in lacking}
+    lengths = (
+        _lengths({pair: groups[pair] for pair in lacking}, nodes, source)
+        if near != far
+        else dict.fromkeys(lacking, 0.0)
+    )
     shortest = min(lengths.values(), default=0)
     span = max(lengths.values(), default=0) - shortest or 1
     return {
@@ -99,22 +108,45 @@ def _successes(edges: dict[Pair, Edge], nodes: dict[str, dict[str, Any]], settin
     }
 
 
-def _length(pair: Pair, edge: Edge, nodes: dict[str, dict[str, Any]]) -> float:
-    if "dist" in edge:
-        return _number(pair, edge, "dist")
+def _lengths(groups: dict[Pair, list[Edge]], nodes: dict[str, dict[str, Any]], source: str) -> dict[Pair, float]:
+    """The shortest that a pair's edges state, or else the great circle."""
+    stated = {pair: min(_stated_length(pair, edge) for edge in group) for pair, group in groups.items()}
+    measured = {pair: _great_circle(pair, nodes) for pair, length in stated.items() if length == math.inf}
+    if 0 < len(measured) < len(stated):
+        cause = (
+            f"{_place(next(iter(measured)))} states no length, so it gets the great circle in km, as {len(measured):,}"
+        )
+        cause += f" of {len(stated):,} edges do; the stated lengths must be in km too, or name their unit, as length_m"
+        warnings.warn(f"{source}: {cause}", ScenarioWarning, stacklevel=6)
+    return stated | measured
+
+
+def _stated_length(pair: Pair, edge: Edge) -> float:
+    """In km, under any usual name, of which `dist` is ours and wins. Infinite if there is none."""
+    units = {key: unit for key in edge if (unit := km_per_unit(key)) and not is_missing(str(edge[key]))}
+    lengths = {key: _number(pair, edge, key) * units[key] for key in (["dist"] if "dist" in units else units)}
+    if lengths and not math.isclose(min(lengths.values()), max(lengths.values()), rel_tol=0.01):
+        names = " and ".join(map(show, lengths))
+        raise Fault(f"{_place(pair)} has the lengths {names}, which differ; name the one to use 'dist'")
+    return next(iter(lengths.values()), math.inf)
+
+
+def _great_circle(pair: Pair, nodes: dict[str, dict[str, Any]]) -> float:
     ends = []
     for node in pair:
         try:
             ends.append(position_of(nodes[node]))
         except Fault as fault:
-            cause = f"{_place(pair)} has no 'dist', and node {show(node)} gives none: {fault}"
+            cause = f"{_place(pair)} has no 'dist', 'distance' or 'length', and node {show(node)} gives none: {fault}"
             raise Fault(f"{cause}; set either, or give one 'success' for all such edges") from None
     return great_circle_km(*ends)
 
 
 def _number(pair: Pair, edge: Edge, key: str) -> float:
+    if isinstance(edge[key], Fault):  # a cell that its reader could not read
+        raise Fault(f"{key}: {edge[key]}").on_line(edge[key].line)
     try:
-        return _CHECKS[key](edge[key])
+        return _CHECKS.get(key, to_amount)(edge[key])
     except Fault as fault:
         raise Fault(f"{_place(pair)}, {key}: {fault}") from None
 

@@ -19,11 +19,16 @@ from deadline_env.scenario.checks import similar_names
 from deadline_env.scenario.documents import Document, validate
 from deadline_env.scenario.faults import Fault, LimitFault, show, unknown
 from deadline_env.scenario.fields import to_amount
+from deadline_env.scenario.formats.table import is_summary
+from deadline_env.scenario.graphs.demands import FileDemands, Pair
 from deadline_env.scenario.loading import from_document
 from deadline_env.scenario.model import Scenario
 
-Pair = tuple[str, str]
 Demands = Mapping[Any, Any]
+
+
+class _DemandFault(Fault):
+    """A fault of the demands, which may have a file of their own. Its path is the pair of nodes, if it has one."""
 
 
 def from_networkx(graph: nx.Graph, demands: Demands | None = None, **settings: Any) -> Scenario:
@@ -56,17 +61,18 @@ def build(graph: nx.Graph, demands: Demands | None, keywords: Mapping[str, Any],
     """`from_networkx`, with messages that name `source`."""
     settings = validate(BuildSettings, Document(keywords, source))
     network = nx.DiGraph()
+    demands = graph.graph.get("demands") if demands is None and not settings.sink else demands
     try:
         network = usable_links(graph, settings, source)
-        rates = _rates(
-            network, graph.graph.get("demands") if demands is None and not settings.sink else demands, settings
-        )
+        rates = _rates(network, demands, settings)
         paths = _paths(network, rates, settings, source)
         nodes = _nodes(network, rates, paths, settings)
         channels = add_hopping(graph, network, source) if settings.hopping else {}
     except Fault as fault:
         if cause := similar_names(network):  # a likely reason for a missing path
             warnings.warn(f"{source}: {cause}", ScenarioWarning, stacklevel=3)
+        if isinstance(fault, _DemandFault) and isinstance(demands, FileDemands):
+            source = demands.place(*fault.path)
         raise fault.error(source) from None
     arrivals = settings.arrivals
     flows = [
@@ -100,7 +106,7 @@ def _rates(network: nx.DiGraph, demands: Demands | None, settings: BuildSettings
         demands = {(node, settings.sink): each for node in network if node != settings.sink}
     rates = {pair: rate for pair, rate in _read_demands(network, demands).items() if rate > 0 and pair[0] != pair[1]}
     if not rates:
-        raise Fault("no demand between two nodes is above 0")
+        raise _DemandFault("no demand between two nodes is above 0")
     if settings.largest is not None:
         rates = dict(sorted(rates.items(), key=lambda item: -item[1])[: settings.largest])
     if isinstance(settings.arrivals, Trace) and len(rates) * len(settings.arrivals.counts) > limits.MAX_TRACE_SLOTS:
@@ -108,7 +114,12 @@ def _rates(network: nx.DiGraph, demands: Demands | None, settings: BuildSettings
     if len(rates) > limits.MAX_FLOWS:
         raise LimitFault(f"{len(rates):,} demands are above the limit of {limits.MAX_FLOWS:,} flows")
     factor = 1 if settings.mean_rate is None else settings.mean_rate / fmean(rates.values())
-    return {pair: rounded(rate * factor) for pair, rate in rates.items()}
+    rates = {pair: rounded(rate * factor) for pair, rate in rates.items()}
+    most, pair = 1 if settings.arrivals == "bernoulli" else limits.MAX_RATE, max(rates, key=rates.__getitem__)
+    if settings.sink is None and rates[pair] > most:
+        cause = f"the demand from {show(pair[0])} to {show(pair[1])} is a rate of {rates[pair]:g} packets a slot"
+        raise _DemandFault(f"{cause}, and the most is {most:,}; scale all with mean_rate (--mean-rate)", *pair)
+    return rates
 
 
 def _read_demands(network: nx.DiGraph, demands: Demands) -> dict[Pair, float]:
@@ -124,7 +135,8 @@ def _read_demands(network: nx.DiGraph, demands: Demands) -> dict[Pair, float]:
             source, destination = pair = name_of(ends[0]), name_of(ends[1])
             for node in pair:
                 if node not in network:
-                    raise Fault(unknown("node", node, network))
+                    total = f"{show(node)} sums up the others and is no node; delete it"
+                    raise _DemandFault(total if is_summary(node) else unknown("node", node, network), *pair)
             try:
                 if pair in rates:
                     raise Fault("it is given twice")
@@ -160,7 +172,7 @@ def _paths(network: nx.DiGraph, rates: dict[Pair, float], settings: BuildSetting
         cause = f"{show(lost[0][1])} is unreachable from {show(lost[0][0])}"
         cause += f" over links of success {settings.min_success:g} or more" if settings.min_success else ""
         if settings.sink is None or not paths:
-            raise Fault(cause)
+            raise _DemandFault(cause, *lost[0])
         left_out = f"{len(lost):,} of {len(rates):,} nodes get no flow"
         warnings.warn(f"{place}: {cause}; {left_out}", ScenarioWarning, stacklevel=4)
     return {pair: paths[pair] for pair in rates if pair in paths}

@@ -54,7 +54,8 @@ class BuildSettings(Part):
         name: The scenario's name; by default the source's.
         description: Free text.
         success: For edges with none: one probability, or a pair for the shortest and the longest. An edge's length
-            is its `dist`, or else the distance between the `latitude` and `longitude` of its ends.
+            is its `dist`, `distance` or `length`, or else the great circle between the `latitude` and `longitude` of
+            its ends.
         edge_weight: What the edges' `weight`, or the third column of an edge list, stands for.
         min_success: Weaker links are left out.
         sink: In place of demands, every other node sends to this one.

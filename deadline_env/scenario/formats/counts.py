@@ -13,11 +13,10 @@ from deadline_env import limits
 from deadline_env.errors import ScenarioError, ScenarioWarning, TooLargeError
 from deadline_env.scenario.faults import Fault, show
 from deadline_env.scenario.fields import whole_in
-from deadline_env.scenario.formats.table import Table
+from deadline_env.scenario.formats.table import Table, is_summary
 from deadline_env.scenario.formats.times import DAY_OR_MONTH, readings
 
 _to_count = whole_in(0, limits.MAX_RATE)
-_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _READ_AS_TIMES = "if each row is the time of one packet, give 'slot_length' in the same unit"
 _LEAST_RISING_VALUES = 5  # fewer distinct counts often rise by chance
 
@@ -90,7 +89,7 @@ def _open(path: str | os.PathLike[str], column: str | None) -> tuple[Table, int]
 def _cells(table: Table, index: int) -> Iterator[tuple[int, str]]:
     line = 0
     for line, cells in table.rows():
-        if cells[0].casefold().rstrip(":") in _SUMMARIES:
+        if is_summary(cells[0]):
             raise table.error(line, f"the row {show(cells[0])} sums up the others and is no slot; delete it")
         yield line, cells[index]
     if not line:

@@ -5,7 +5,9 @@ import io
 import os
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 
 from deadline_env import limits
@@ -18,10 +20,13 @@ _SEPARATORS = ",;\t|"
 _BLANK = _SEPARATORS + '" \n'
 _NO_VALUES = {"nan", "na", "n/a", "inf", "infinity", "null", "none"}
 _HEADER_LINES = 100  # the header must stand within these
+_LABEL_COLUMNS = 100  # the names of a matrix's rows must stand within these, or last
+_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"\+?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[ \xa0\u202f'’.,])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 
 
+@lru_cache(4096)
 def heading(cell: str) -> str:
     """A header cell without what typing changes: case, spaces, and how accents are stored."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFC", cell).strip(" \t\xa0\ufeff#").casefold())
@@ -30,6 +35,11 @@ def heading(cell: str) -> str:
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, in any spelling that pandas, R or a spreadsheet gives that."""
     return cell.casefold() in ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
+
+
+def is_summary(cell: str) -> bool:
+    """Whether the cell is the title of a row or column that sums up the others."""
+    return cell.casefold().rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def number_in_cell(cell: str) -> float:
@@ -62,7 +72,7 @@ class Table:
     def has_header(self, names: Sequence[str]) -> bool:
         return any(set(map(heading, names)) <= set(map(heading, cells)) for _, _, cells in self._candidates())
 
-    def find_header(self, names: Sequence[str]) -> list[int]:
+    def find_header(self, names: Sequence[str], hint: str = "") -> list[int]:
         """Find the line that holds all these names, and return their columns."""
         wanted = [heading(name) for name in names]
         found = [
@@ -71,27 +81,41 @@ class Table:
             if set(wanted) <= set(map(heading, cells))
         ]
         if not found:
-            raise self._no_header(names)
+            raise ScenarioError(f"{self._no_header(names)}{hint}")
         # The widest, since a title may be just the name of the column.
         _, index, self.separator, self.header = max(found, key=lambda each: each[:2])
         self.header_line = 1 - index
         return [column for name in names if (column := self.column(name)) is not None]
 
-    def find_matrix(self) -> bool:
-        """Find a header that names columns as the first cells name the rows, and say whether there is one."""
-        candidates = [each for each in self._candidates() if len(each[2]) > 1]
-        last_row = {(separator, cells[0]): index for index, separator, cells in candidates}
-        found = [
-            (len(cells), -index, separator, cells)
-            for index, separator, cells in candidates
-            # A number in the corner is a value of a matrix with no names.
-            if not re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", cells[0])
-            and (not cells[0] or any(last_row.get((separator, cell), 0) > index for cell in cells[1:]))
-        ]
-        if found:
-            _, index, self.separator, self.header = max(found, key=lambda each: each[:2])
-            self.header_line = 1 - index
-        return bool(found)
+    def find_matrix(self, square: bool = False) -> int | None:
+        """Find the header that shares most names with a column below it, and return that column.
+
+        A row of a list of pairs shares a name with the column below it too, but has a line as wide above it. So a
+        `square` matrix needs both signs, and any other needs one, or an empty first cell.
+        """
+        lines = [each for each in self._candidates() if len(each[2]) > 1]
+        widths: dict[str, int] = defaultdict(int)
+        widest_so_far = set()
+        for index, separator, cells in lines:
+            if len(cells) > widths[separator]:
+                widths[separator] = len(cells)
+                widest_so_far.add((index, separator))
+        below: dict[tuple[str, int], set[str]] = defaultdict(set)
+        found = []
+        for index, separator, cells in reversed(lines):
+            names, width, on_top = set(map(heading, cells)), widths[separator], (index, separator) in widest_so_far
+            for column in {*range(min(width, _LABEL_COLUMNS)), len(cells) - 1, width - 1}:
+                corner = heading(cells[column]) if column < len(cells) else ""
+                shared = len(names & below[separator, column] - {corner, ""})
+                fits = (shared > 1 and on_top) if square else (shared + on_top > 1 or not (column or corner))
+                if fits and not _NUMBER.fullmatch(corner):  # a number there is a value of a matrix with no names
+                    found.append(((shared, len(cells), -index, -column), separator, cells))
+                below[separator, column].add(corner)
+        if not found:
+            return None
+        (_, _, index, column), self.separator, cells = max(found, key=lambda each: each[0])
+        self.header_line, self.header = 1 - index, cells + [""] * (1 - column - len(cells))
+        return -column
 
     def column(self, name: str) -> int | None:
         """Where the header holds `name`, if it does."""

@@ -1,7 +1,9 @@
-"""Lengths of edges, from where their ends stand."""
+"""Lengths of edges: as a file states them, or from where their ends stand."""
 
 import math
+import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from deadline_env.scenario.faults import Fault
@@ -10,6 +12,17 @@ from deadline_env.scenario.fields import to_number
 Position = tuple[float, float]  # longitude and latitude, in degrees
 
 _EARTH_RADIUS_KM = 6371.0
+_LENGTH_NAME = re.compile(
+    r"(?:link|edge|fib(?:er|re)|span|geo)?(?:dist(?:ance)?|len(?:gth)?|(?=km$))(?:in)?"
+    r"(?:kms?|kilomet(?:er|re)s|(?P<metres>m|met(?:er|re)s)|(?P<miles>mi|miles))?"
+)
+
+
+@lru_cache(1024)
+def km_per_unit(name: Any) -> float | None:
+    """For a usual name of a length, such as `distance` or `Length (m)`. With no unit it is km. Else None."""
+    match = _LENGTH_NAME.fullmatch(re.sub(r"[\W_]", "", str(name).casefold()))
+    return match and {"metres": 0.001, "miles": 1.609344}.get(match.lastgroup or "", 1.0)
 
 
 def is_on_earth(position: Position) -> bool:

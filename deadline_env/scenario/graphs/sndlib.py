@@ -12,12 +12,13 @@ from deadline_env import limits
 from deadline_env.scenario.faults import Fault, LimitFault, show, unknown
 from deadline_env.scenario.fields import to_amount, to_name, to_number
 from deadline_env.scenario.formats.text import content_lines
+from deadline_env.scenario.graphs.demands import FileDemands
 from deadline_env.scenario.graphs.geometry import Position, great_circle_km, is_on_earth
 from deadline_env.scenario.graphs.sizes import check_graph_size
 from deadline_env.scenario.graphs.xml_text import checked_xml, read_declared
 
 # Its line or id, its section, and its values: (name, x, y), (source, target) or (source, target, unit, value).
-Record = tuple[int | str, str, tuple[str | None, ...]]
+Record = tuple[str, str, tuple[str | None, ...]]
 
 _WORD = r"([^\s()]++)"
 _ENDS = rf"[^\s()]++\s*+\(\s*+{_WORD}\s++{_WORD}\s*+\)"
@@ -34,7 +35,7 @@ _LINES = {  # each section's form, and an example for messages
 def read_sndlib(path: str | os.PathLike[str]) -> nx.MultiGraph:
     """The network in a file of either form, with `dist` on its edges and its demands in `graph["demands"]`."""
     try:
-        return parse_sndlib(read_declared(path))
+        return parse_sndlib(read_declared(path), path)
     except Fault as fault:
         raise fault.error(path) from None
 
@@ -43,9 +44,9 @@ def is_native(text: str) -> bool:
     return re.search(r"(?im)^[ \t]*+(\?SNDlib native format|NODES[ \t]*\()", text) is not None
 
 
-def parse_sndlib(text: str) -> nx.MultiGraph:
+def parse_sndlib(text: str, path: str | os.PathLike[str]) -> nx.MultiGraph:
     if is_native(text):
-        return _graph(_native_records(text), planar=False)
+        return _graph(_native_records(text), FileDemands(path), planar=False)
     if not text.lstrip().startswith("<"):
         raise Fault("this is neither SNDlib's XML nor its native form, which begins '?SNDlib native format'")
     try:
@@ -55,7 +56,7 @@ def parse_sndlib(text: str) -> nx.MultiGraph:
     nodes = root.find("{*}networkStructure/{*}nodes")
     if nodes is None:
         raise Fault("this is no SNDlib network: it has no <networkStructure> with <nodes>")
-    return _graph(_xml_records(root), planar=nodes.get("coordinatesType") == "pixel")
+    return _graph(_xml_records(root), FileDemands(path), planar=nodes.get("coordinatesType") == "pixel")
 
 
 def _xml_records(root: ElementTree.Element) -> Iterator[Record]:
@@ -83,16 +84,15 @@ def _native_records(text: str) -> Iterator[Record]:
             form, example = _LINES[section]
             if not (record := form.fullmatch(line)):
                 raise Fault(f"expected a line such as {example!r}, not {show(line)}").on_line(number)
-            yield number, section, record.groups()
+            yield f"line {number}", section, record.groups()
         depth = max(depth + line.count("(") - line.count(")"), 0)
     if depth:
         raise Fault(f"the section {section} is not closed; the file may be cut short")
 
 
-def _graph(records: Iterable[Record], planar: bool) -> nx.MultiGraph:
+def _graph(records: Iterable[Record], demands: FileDemands, planar: bool) -> nx.MultiGraph:
     positions: dict[str, Position | None] = {}
     links: list[tuple[str, str]] = []
-    demands: dict[tuple[str, str], float] = {}
     for count, (place, section, values) in enumerate(records):
         try:
             if section == "NODES":
@@ -108,9 +108,9 @@ def _graph(records: Iterable[Record], planar: bool) -> nx.MultiGraph:
                 if section == "LINKS":
                     links.append(pair)
                 else:  # a pair may have several demands, each counted in its own routing unit
-                    demands[pair] = demands.get(pair, 0) + to_amount(values[2]) * to_amount(values[3])
+                    demands.add(pair, to_amount(values[2]) * to_amount(values[3]), place)
         except Fault as fault:
-            raise (fault.on_line(place) if isinstance(place, int) else type(fault)(f"{place}: {fault}")) from None
+            raise fault.error(f"{demands.path}, {place}") from None
         check_graph_size(len(positions), len(links))
         if count - len(positions) - len(links) >= limits.MAX_FLOWS:
             raise LimitFault(f"the file is above the limit of {limits.MAX_FLOWS:,} demands")
