@@ -1,13 +1,15 @@
 """What every interface declares or checks in the same way."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from enum import Enum
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.spaces import Box, Dict
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
+from numpy.typing import NDArray
 
 from deadline_env.errors import OptionError
 from deadline_env.families.family import Family, FamilyLike, Split, as_family
@@ -15,9 +17,10 @@ from deadline_env.registry import EPISODE_SLOTS
 from deadline_env.rendering import RENDER_FPS, RENDER_MODES, Renderer, Returned
 from deadline_env.scenario.model import Scenario
 from deadline_env.simulator import Batch, Slot
+from deadline_env.simulator.choices import ChoiceBatch, Choices
 from deadline_env.simulator.graph_batch import GraphBatch
-from deadline_env.simulator.options import check_count
-from deadline_env.tables import Tables, TablesLike
+from deadline_env.simulator.options import check_count, one_of
+from deadline_env.tables import ObservationLayout, Tables, TablesLike
 from deadline_env.tables.graph import graph_space
 
 NO_TIME_LIMIT = -1
@@ -117,7 +120,8 @@ def make_batch(
     family = as_family(source, split=split, nodes=nodes, networks=networks)
     if family and observation_mode == "flat":
         raise OptionError(f"the networks of {family.name} differ in shape, so they need observation_mode='graph'")
-    kind: Any = GraphBatch if family or observation_mode == "graph" else Batch
+    flat = ChoiceBatch if options["action_mode"] == "choice" else Batch
+    kind: Any = GraphBatch if family or observation_mode == "graph" else flat
     return kind(family or source, num_envs, **options)
 
 
@@ -147,23 +151,41 @@ def render_metadata() -> dict[str, Any]:
     return {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}
 
 
-def action_box(num_moves: int) -> Box:
-    return Box(-1.0, 1.0, (num_moves,), np.float32)
+def action_box(*shape: int) -> Box:
+    return Box(-1.0, 1.0, shape, np.float32)
+
+
+def node_action_space(moves: int, action_mode: str | None) -> Space:
+    return Discrete(1 + moves) if action_mode == "choice" else action_box(moves)
 
 
 def spaces_of(batch: Batch | GraphBatch) -> tuple[Any, Any]:
     if isinstance(batch, GraphBatch):
-        return tagged_spaces(graph_space(batch.sizes), batch.sizes.moves, batch.action_mode)
-    return tagged_spaces(batch.layout.space(), batch.tables.num_moves, batch.action_mode)
+        return tagged_spaces(graph_space(batch.sizes), action_box(batch.sizes.moves), batch.action_mode)
+    return flat_spaces(batch.tables, batch.action_mode)
 
 
-def tagged_spaces(observations: Box | Dict, num_moves: int, action_mode: str) -> tuple[Any, Any]:
-    """An env's two spaces. Both carry the action mode, since a saved model keeps nothing else of its env."""
-    own = Box(observations.low, observations.high) if isinstance(observations, Box) else observations
-    spaces = own, action_box(num_moves)
+def flat_spaces(tables: Tables, action_mode: str) -> tuple[Any, Any]:
+    actions = MultiDiscrete(Choices(tables).sizes) if action_mode == "choice" else action_box(tables.num_moves)
+    return tagged_spaces(ObservationLayout(tables).space(), actions, action_mode)
+
+
+def tagged_spaces(observations: Space, actions: Space, action_mode: str) -> tuple[Any, Any]:
+    """An env's own copies of two spaces. Both carry the action mode, since a saved model keeps nothing else of it."""
+    spaces = deepcopy(observations), deepcopy(actions)
     for space in spaces:
         vars(space)["action_mode"] = action_mode
     return spaces
+
+
+def check_reward(reward: str) -> str:
+    return one_of("reward", reward, ("team", "local"))
+
+
+def action_masks_of(batch: Any) -> NDArray[np.bool_]:
+    if not isinstance(batch, ChoiceBatch):
+        raise OptionError(f"action_masks are for action_mode 'choice', and this env has {batch.action_mode!r}")
+    return batch.action_masks()
 
 
 def episode_limit(max_episode_steps: int | None, name: str = "max_episode_steps") -> int | None:

@@ -10,19 +10,24 @@ import gymnasium as gym
 from deadline_env.errors import AgentError, OptionError
 from deadline_env.families.family import Family, as_family
 from deadline_env.interfaces.common import Source, episode_limit
+from deadline_env.interfaces.node_vector import NodeVectorEnv, node_vector_env
 from deadline_env.interfaces.single import DeadlineEnv
 from deadline_env.interfaces.vector import DeadlineVectorEnv
 from deadline_env.tables import compile_tables, structure_of
 
 if TYPE_CHECKING:
+    from deadline_env.interfaces.node_sb3 import NodeVecEnv
+    from deadline_env.interfaces.parallel import DeadlineParallelEnv
     from deadline_env.interfaces.sb3 import DeadlineVecEnv
 
 Division = Literal["black-box", "structure", "model"]
-Env = TypeVar("Env", bound="DeadlineEnv | DeadlineVectorEnv | DeadlineVecEnv")
+Env = TypeVar("Env")
 
 # An option that is not listed is closed, so that a new one cannot leak by default.
 _OPTIONS = {"black-box": {"action_mode", "autoreset_mode", "brief_info", "max_episode_steps", "num_threads", "penalty"}}
+_OPTIONS["black-box"] |= {"copy", "identity", "max_cycles", "per_node", "reward"}
 _OPTIONS["structure"] = _OPTIONS["black-box"] | {"detailed_info", "networks", "nodes", "observation_mode", "prices"}
+_OPTIONS["structure"] |= {"shared_spaces"}  # which tell the flows that two nodes have in common
 
 
 class EnvFactory:
@@ -30,8 +35,8 @@ class EnvFactory:
 
     | division | options | `env.tables` |
     | --- | --- | --- |
-    | `black-box` | `action_mode`, `penalty`, and those for episodes and speed | withheld |
-    | `structure` | also `detailed_info`, `prices`, `observation_mode`, `nodes` and `networks` | a `Structure` |
+    | `black-box` | `action_mode`, `penalty`, `reward`, `identity`, and those for episodes and speed | withheld |
+    | `structure` | also `detailed_info`, `prices`, `shared_spaces`, and those for graphs and families | a `Structure` |
     | `model` | all | `Tables`, and `env.scenario` too |
 
     Args:
@@ -88,7 +93,38 @@ class EnvFactory:
         """
         return self._restrict(DeadlineVectorEnv(num_envs, self.__tables, **self._allowed(options)))
 
-    def sb3(self, num_envs: int, *, seed: int | None = None, **options: Any) -> "DeadlineVecEnv":
+    def nodes(self, num_envs: int, **options: Any) -> NodeVectorEnv:
+        """A vector env with a row for each node, as from `node_vector_env`.
+
+        Args:
+            num_envs: How many envs step together.
+            **options: Keywords of `node_vector_env`.
+
+        Returns:
+            The envs.
+
+        Raises:
+            OptionError: For an option that is faulty, or closed to the division.
+        """
+        return self._restrict(node_vector_env(self.__tables, num_envs, **self._allowed(options)))
+
+    def parallel(self, **options: Any) -> "DeadlineParallelEnv":
+        """A PettingZoo env, as from `parallel_env`.
+
+        Args:
+            **options: Keywords of `parallel_env`.
+
+        Returns:
+            The env.
+
+        Raises:
+            OptionError: For an option that is faulty, or closed to the division.
+        """
+        from deadline_env.interfaces.parallel import parallel_env
+
+        return self._restrict(parallel_env(self.__tables, **self._allowed(options)))
+
+    def sb3(self, num_envs: int, *, seed: int | None = None, **options: Any) -> "DeadlineVecEnv | NodeVecEnv":
         """A Stable-Baselines3 `VecEnv`, on training traffic, which evaluation never meets.
 
         Args:
@@ -127,14 +163,16 @@ class EnvFactory:
         return options
 
     def _restrict(self, env: Env) -> Env:
+        whole: Any = getattr(env, "env", env)  # an env of nodes holds one of the whole network
         if self.division != "model":
-            shown: Any = env
-            shown.batch.layout, shown.batch.source = (_Withheld(what, self.division) for what in ("layout", "scenario"))
+            batch = whole.batch
+            batch.layout, batch.source = (_Withheld(what, self.division) for what in ("layout", "scenario"))
             if self.division == "black-box":
-                shown.batch.tables = _Withheld("tables", self.division)
-            elif shown.batch.tables is not None:
-                shown.batch.tables = structure_of(self.__tables)
-            vars(env).update(scenario=_Withheld("scenario", self.division), tables=shown.batch.tables, spec=None)
+                batch.tables = _Withheld("tables", self.division)
+            elif batch.tables is not None:
+                batch.tables = structure_of(self.__tables)
+            for each in env, whole:
+                vars(each).update(scenario=batch.source, tables=batch.tables, spec=None)
         return env
 
 

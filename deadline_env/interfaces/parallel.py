@@ -5,13 +5,21 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
 from deadline_env.errors import ActionError, OptionError
-from deadline_env.interfaces.common import Fixed, Settings, episode_limit, render_metadata, tagged_spaces
-from deadline_env.interfaces.per_node import node_mismatch, node_views, place_action
-from deadline_env.interfaces.shared import SharedLayout
+from deadline_env.interfaces.common import (
+    Fixed,
+    Settings,
+    check_reward,
+    episode_limit,
+    node_action_space,
+    render_metadata,
+    tagged_spaces,
+)
+from deadline_env.interfaces.per_node import node_action, node_mismatch, node_views
+from deadline_env.interfaces.shared import NodeLayout, SharedLayout
 from deadline_env.interfaces.single import Array, DeadlineEnv
 from deadline_env.tables import TablesLike
 
@@ -24,7 +32,7 @@ Infos = dict[str, dict[str, Any]]
 
 
 class DeadlineParallelEnv(Settings, ParallelEnv):
-    """What `parallel_env` returns: each node sees and acts on its own part, and all get the whole network's reward.
+    """What `parallel_env` returns: each node sees and acts on its own part.
 
     Attributes:
         views: For each node, its elements of `state()` and its slice of the single env's action.
@@ -39,6 +47,7 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
         scenario: TablesLike,
         *,
         shared_spaces: bool = False,
+        reward: str = "team",
         max_cycles: int | None = None,
         max_episode_steps: int | None = None,
         **options: Any,
@@ -58,13 +67,18 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
         self.possible_agents = list(self.views)
         self.agents: list[str] = []
         self.state_space = whole = self.env.batch.layout.space()
-        self.shared_layout = shared = SharedLayout(self.tables) if shared_spaces else None
+        self.shared_layout = shared = SharedLayout(self.tables, action_mode=self.action_mode) if shared_spaces else None
         self.observation_spaces, self.action_spaces = {}, {}
         for node, view in self.views.items():  # each has spaces of its own, to seed and sample from
             seen = shared.observation_space if shared else view.observation_space(whole)
-            spaces = tagged_spaces(seen, len(shared.moves) if shared else view.num_moves, self.action_mode)
+            acted = shared.action_space if shared else node_action_space(view.num_moves, self.action_mode)
+            spaces = tagged_spaces(seen, acted, self.action_mode)
             self.observation_spaces[node], self.action_spaces[node] = spaces
-        self._num_moves = self.tables.num_moves
+        self._choices = (
+            shared or NodeLayout(self.tables, action_mode="choice") if self.action_mode == "choice" else None
+        )
+        if check_reward(reward) == "local":
+            self.env.batch.keep_local_rewards()
         self._observation: Array | None = None
         self._elapsed = 0
 
@@ -72,7 +86,7 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
         """The space of one node's observations."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space:
         """The space of one node's actions."""
         return self.action_spaces[agent]
 
@@ -110,24 +124,27 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
             raise gym.error.ResetNeeded("no episode is running: call reset first")
         if fault := node_mismatch(actions, self.views, "actions"):
             raise ActionError(fault)
-        action, shared = np.empty(self._num_moves, np.float32), self.shared_layout
-        for row, (node, view) in enumerate(self.views.items()):
-            own = actions[node] if shared is None else shared.own_moves(row, actions[node])
-            place_action(action, node, view, own)
-        observation, reward, _, _, info = self.env.step(action)
+        observation, reward, _, _, info = self.env.step(self._joined(actions))
         self._elapsed += 1
         truncated = self.max_cycles is not None and self._elapsed >= self.max_cycles
         if truncated:
             self.agents = []
         observations, infos = self._share_out(observation, info)
-        nodes = self.possible_agents
+        nodes, local = self.possible_agents, self.env.batch.local_rewards
         return (
             observations,
-            dict.fromkeys(nodes, reward),
+            dict.fromkeys(nodes, reward) if local is None else dict(zip(nodes, local.last[0].tolist(), strict=True)),
             dict.fromkeys(nodes, False),
             dict.fromkeys(nodes, truncated),
             infos,
         )
+
+    def action_masks(self) -> dict[str, Array]:
+        """With choices: by node, true for waiting and for each move that holds a packet."""
+        if self._choices is None:
+            raise OptionError(f"action_masks are for action_mode 'choice', and this env has {self.action_mode!r}")
+        masks = zip(self.views, self._choices.action_masks(self.state()), strict=True)
+        return {node: mask[: self.action_spaces[node].n] for node, mask in masks}
 
     def state(self) -> Array:
         """The single env's observation, for a central critic."""
@@ -143,15 +160,28 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
         """Close the window, if there is one."""
         self.env.close()
 
+    def _joined(self, actions: Mapping[str, ArrayLike]) -> Array:
+        shared = self.shared_layout
+        if self._choices is not None:
+            choices: Any = [actions[node] for node in self.views]
+            return choices if shared is None else shared.join_batch([choices], 1)[0]
+        parts = []
+        for row, (node, view) in enumerate(self.views.items()):
+            own = actions[node] if shared is None else shared.own_moves(row, actions[node])
+            parts.append(node_action(node, own, (view.num_moves,)))
+        return np.concatenate(parts)
+
     def _share_out(self, observation: Array, info: dict[str, Any]) -> tuple[dict[str, Array], Infos]:
-        self._observation = observation
-        if (shared := self.shared_layout) is None:
-            observations = {node: observation[view.observation] for node, view in self.views.items()}
-            return observations, {node: dict(info) for node in self.views}
-        # Not "action_mask": PettingZoo's tools hand that to the space's `sample`, which a Box refuses.
-        masks = zip(self.views, shared.action_mask.copy(), strict=True)
-        infos = {node: info | {"move_mask": mask} for node, mask in masks}
-        return dict(zip(self.views, shared.split(observation), strict=True)), infos
+        self._observation, shared = observation, self.shared_layout
+        seen = shared.split(observation) if shared else (observation[view.observation] for view in self.views.values())
+        if self._choices is not None:
+            infos = {node: info | {"action_mask": mask.view(np.int8)} for node, mask in self.action_masks().items()}
+        elif shared:  # not "action_mask": PettingZoo's tools hand that to the space's `sample`, which a Box refuses
+            masks = zip(self.views, shared.action_mask.copy(), strict=True)
+            infos = {node: info | {"move_mask": mask} for node, mask in masks}
+        else:
+            infos = {node: dict(info) for node in self.views}
+        return dict(zip(self.views, seen, strict=True)), infos
 
 
 def parallel_env(scenario: TablesLike = "crossroads", **options: Any) -> DeadlineParallelEnv:
@@ -159,8 +189,9 @@ def parallel_env(scenario: TablesLike = "crossroads", **options: Any) -> Deadlin
 
     Args:
         scenario: A bundled name, a file, a dict, a `Scenario` or its `Tables`.
-        **options: The keywords of `DeadlineEnv`, and two more. `max_cycles`, or `max_episode_steps`, is the slots in
+        **options: The keywords of `DeadlineEnv`, and three more. `max_cycles`, or `max_episode_steps`, is the slots in
             an episode. `shared_spaces=True` gives all nodes the spaces of `SharedLayout`, for parameter sharing.
+            `reward` is `"team"` or `"local"`, as in `node_vector_env`.
 
     Returns:
         A `ParallelEnv`, whose agents are the nodes' names.

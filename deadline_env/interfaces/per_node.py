@@ -3,21 +3,23 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 
 from deadline_env.errors import ActionError, AgentError, AgentWarning, OptionError
 from deadline_env.evaluation.agent import Agent, as_pair, predictor
 from deadline_env.evaluation.episodes import refuse_false
 from deadline_env.evaluation.wrappers.layers import DO_IT_YOURSELF
-from deadline_env.evaluation.wrappers.sb3_models import with_own_wrappers
+from deadline_env.evaluation.wrappers.sb3_models import is_model, with_own_wrappers
 from deadline_env.evaluation.wrappers.wrapped_agent import WrappedAgent, mode_of
-from deadline_env.interfaces.common import action_box
-from deadline_env.interfaces.shared import SharedLayout
-from deadline_env.simulator.batch import as_float32
+from deadline_env.interfaces.common import node_action_space
+from deadline_env.interfaces.shared import NodeLayout, SharedLayout
+from deadline_env.simulator.batch import as_float32, as_numbers
+from deadline_env.simulator.choices import require_one_attempt
 from deadline_env.tables import ObservationLayout, Tables, TablesLike, compile_tables
 from deadline_env.tables.arrays import Ints
 from deadline_env.tables.fit import Fingerprint, check_fit
@@ -25,6 +27,7 @@ from deadline_env.tables.fit import Fingerprint, check_fit
 Array = NDArray[Any]
 NodePolicy = Agent | Callable[[Array], Array]
 MOST_NAMES_SHOWN = 8
+SHARED = "the shared policy"
 
 
 class NodeView(NamedTuple):
@@ -63,29 +66,33 @@ def node_mismatch(given: object, views: Mapping[str, NodeView], what: str) -> st
     return f"{what}: there is none for node {_listed(name for name in views if name not in given)}"
 
 
-def place_action(actions: Array, node: str, view: NodeView, own: ArrayLike) -> None:
-    """Write one node's action, or its batch of actions, into the whole network's."""
+def node_action(node: str, own: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """One node's action, or its batch of actions, as finite numbers of this shape."""
     try:
         values = as_float32(own)
     except ActionError as error:
         raise ActionError(f"node {node!r}: {error}") from None
-    shape = (*actions.shape[:-1], view.num_moves)
     if values.shape != shape:
         raise ActionError(f"node {node!r}: the action must have shape {shape}, not {values.shape}")
     if not np.isfinite(values).all():
         raise ActionError(f"node {node!r}: the action is {'NaN' if np.isnan(values).any() else 'infinite'}")
-    actions[..., view.moves] = values
+    return values
 
 
 class _Joined(ABC):
     """An agent for the whole network, in which each node acts on its own part of the observation alone."""
 
-    def __init__(self, policies: Iterable[NodePolicy], tables: Tables, action_mode: str | None) -> None:
-        self._made_for = Fingerprint.of(tables)
-        modes = {action_mode, *(getattr(each, "action_mode", None) or mode_of(each) for each in policies)} - {None}
-        if len(modes) > 1:
-            raise OptionError(f"the nodes must act in one action_mode, not {_listed(sorted(map(str, modes)))}")
-        self.action_mode = modes.pop() if modes else None
+    def __init__(self, played: Mapping[str, NodePolicy], made_for: Fingerprint, action_mode: str | None) -> None:
+        self._played, self._made_for = played, made_for  # the policies, by what errors call them
+        self._predictors  # noqa: B018 (refuses now what cannot be called)
+        self.action_mode = _one_mode(played.values(), action_mode)
+
+    @cached_property
+    def _predictors(self) -> dict[bool, dict[str, Any]]:
+        return {each: {who: predictor(own, each) for who, own in self._played.items()} for each in (False, True)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_predictors"}
 
     def check_scenario(self, scenario: TablesLike) -> None:
         """Refuse a scenario whose observations or actions mean something else, and warn if its numbers differ."""
@@ -128,16 +135,14 @@ class JoinedPolicies(_Joined):
         if fault := node_mismatch(policies, self._views, "policies"):
             raise AgentError(fault)
         self.policies = {node: policies[node] for node in self._views}
-        whole = ObservationLayout(tables).space()
-        self._played = {
-            node: _as_trained(policies[node], view.observation_space(whole), view.num_moves, f"node {node!r}")
-            for node, view in self._views.items()
-        }
-        self._predictors = {
-            deterministic: {node: predictor(policy, deterministic) for node, policy in self._played.items()}
-            for deterministic in (False, True)
-        }
-        super().__init__(self._played.values(), tables, action_mode)
+        whole, mode = ObservationLayout(tables).space(), _one_mode(self.policies.values(), action_mode)
+        if mode == "choice":
+            require_one_attempt(tables)
+        played = {}
+        for node, view in self._views.items():
+            spaces = view.observation_space(whole), node_action_space(view.num_moves, mode)
+            played[node] = _as_trained(policies[node], *spaces, f"node {node!r}")
+        super().__init__(played, Fingerprint.of(tables), action_mode)
 
     def reseed(self, seed: int) -> None:
         """Give each policy that has a `reseed` a stream of its own."""
@@ -147,43 +152,48 @@ class JoinedPolicies(_Joined):
                 policy.reseed(own)
 
     def _act(self, batch: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        actions, states = np.empty((len(batch), self._made_for.moves), np.float32), {}
+        actions, states, chooses = [], {}, self.action_mode == "choice"
         for node, predict in self._predictors[deterministic].items():
             view = self._views[node]
             answer = predict(batch[:, view.observation], None if state is None else state[node], episode_start)
             own, states[node] = _pair(answer, f"node {node!r}")
-            place_action(actions, node, view, own)
+            actions.append(node_action(node, own, (len(batch),) if chooses else (len(batch), view.num_moves)))
             refuse_false(own, self.action_mode or "share")
-        return actions, states
+        return np.column_stack(actions), states
 
 
 class JoinedSharedPolicy(_Joined):
-    """What `join_shared_policy` returns. Its state is the policy's."""
+    """What `join_shared_policy` and node envs' `join` return. Its state is the policy's.
 
-    def __init__(self, policy: NodePolicy, scenario: TablesLike, action_mode: str | None) -> None:
-        tables = compile_tables(scenario)
-        self.policy, self.layout = policy, SharedLayout(tables)
-        self._played = _as_trained(policy, self.layout.observation_space, len(self.layout.moves), "the shared policy")
-        self._predictors = {deterministic: predictor(self._played, deterministic) for deterministic in (False, True)}
-        super().__init__([self._played], tables, action_mode)
+    With `by_row` the policy gets a row for each node of each env, and otherwise arrays (envs, nodes, ...).
+    """
+
+    def __init__(
+        self, policy: NodePolicy, layout: NodeLayout, made_for: Fingerprint, mode: str | None, *, by_row: bool = True
+    ) -> None:
+        self.policy, self.layout, self._by_row = policy, layout, by_row or is_model(policy)
+        played = _as_trained(policy, layout.observation_space, layout.action_space, SHARED)
+        super().__init__({SHARED: played}, made_for, mode)
 
     def reseed(self, seed: int) -> None:
         """Pass the seed on, if the policy has a `reseed`."""
-        if hasattr(self._played, "reseed"):
-            self._played.reseed(seed)
+        if hasattr(played := self._played[SHARED], "reseed"):
+            played.reseed(seed)
 
     def _act(self, batch: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        envs, (nodes, width) = len(batch), self.layout.action_mask.shape
-        starts: Any = None if episode_start is None else np.repeat(np.broadcast_to(episode_start, envs), nodes)
-        answer = self._predictors[deterministic](self.layout.split(batch).reshape(envs * nodes, -1), state, starts)
-        own, state = _pair(answer, "the shared policy")
-        values = as_float32(own)
-        if values.shape != (envs * nodes, width):
-            raise ActionError(
-                f"the shared policy's actions must have shape {(envs * nodes, width)}, not {values.shape}"
-            )
-        refuse_false(self.layout.join(np.asarray(own).reshape(envs, nodes, width)), self.action_mode or "share")
-        return self.layout.join(values.reshape(envs, nodes, width)), state
+        layout, envs, nodes = self.layout, len(batch), len(self.layout.nodes)
+        rows = (envs * nodes,) if self._by_row else (envs, nodes)
+        starts: Any = (
+            None if episode_start is None else np.repeat(np.broadcast_to(episode_start, envs), rows[0] // envs)
+        )
+        answer = self._predictors[deterministic][SHARED](layout.split(batch).reshape(*rows, -1), state, starts)
+        own, state = _pair(answer, SHARED)
+        values, each = as_numbers(own), layout.action_space.shape or ()
+        if values.shape != (*rows, *each):
+            raise ActionError(f"{SHARED}'s actions must have shape {(*rows, *each)}, not {values.shape}")
+        actions = layout.join_batch(values.reshape(envs, nodes, *each), envs)
+        refuse_false(actions, self.action_mode or "share")
+        return (actions if self.action_mode == "choice" else as_float32(actions)), state
 
 
 def join_node_policies(
@@ -240,23 +250,32 @@ def join_shared_policy(
         >>> deadline_env.evaluate(agent, "crossroads", slots=10).score  # it sends nothing
         0.0
     """
-    return JoinedSharedPolicy(policy, scenario, action_mode)
+    tables, mode = compile_tables(scenario), _one_mode([policy], action_mode)
+    layout = SharedLayout(tables, action_mode=mode or "share")
+    return JoinedSharedPolicy(policy, layout, Fingerprint.of(tables), action_mode)
 
 
-def _as_trained(policy: NodePolicy, observations: Box, num_moves: int, who: str) -> NodePolicy:
+def _as_trained(policy: NodePolicy, observations: Box, actions: Space, who: str) -> NodePolicy:
     """A Stable-Baselines3 model behind its env's wrappers, which must lead to these spaces. Others as they are."""
     played = with_own_wrappers(policy)
     if isinstance(played, WrappedAgent):
         seen, acted = played.layers.base.observation_space, played.layers.base.action_space
-        if seen.shape != observations.shape or acted != action_box(num_moves):
+        if seen.shape != observations.shape or acted != actions:
             raise AgentError(
                 f"{who}: the model has observations of shape {seen.shape} and actions {acted}, where the env has "
-                f"{observations.shape} and {action_box(num_moves)}. If a wrapper changed them: {DO_IT_YOURSELF}"
+                f"{observations.shape} and {actions}. If a wrapper changed them: {DO_IT_YOURSELF}"
             )
         if not np.array_equal(seen.low, observations.low) or seen.high.max() <= 1 < observations.high.max():
             message = f"{who}: the model's observations have other bounds. If a wrapper changed them: {DO_IT_YOURSELF}"
             warnings.warn(message, AgentWarning, stacklevel=4)
     return played
+
+
+def _one_mode(policies: Iterable[NodePolicy], asked: str | None) -> str | None:
+    modes = {asked, *(getattr(each, "action_mode", None) or mode_of(each) for each in policies)} - {None}
+    if len(modes) > 1:
+        raise OptionError(f"the nodes must act in one action_mode, not {_listed(sorted(map(str, modes)))}")
+    return modes.pop() if modes else None
 
 
 def _pair(answer: Any, who: str) -> tuple[Any, Any]:

@@ -21,6 +21,7 @@ from deadline_env.interfaces.common import (
     BatchRenderer,
     Settings,
     Source,
+    action_masks_of,
     episode_limit,
     fixed_error,
     make_batch,
@@ -28,6 +29,7 @@ from deadline_env.interfaces.common import (
     render_metadata,
     spaces_of,
 )
+from deadline_env.interfaces.node_sb3 import NodeVecEnv
 from deadline_env.registry import BUNDLED, FAMILIES
 from deadline_env.scenario.loading import load_scenario
 from deadline_env.seeds import Purpose, stream_seeds
@@ -172,6 +174,10 @@ class DeadlineVecEnv(Settings, VecEnv):
         if self._renderer is not None:
             self._renderer.close()
 
+    def action_masks(self) -> np.ndarray:
+        """With choices: for each env, as `DeadlineEnv.action_masks`. `MaskablePPO` finds them by itself."""
+        return action_masks_of(self.batch)
+
     def get_images(self) -> Sequence[np.ndarray | None]:
         if self.render_mode != "rgb_array":
             warnings.warn(f"images need render_mode='rgb_array', not {self.render_mode!r}", stacklevel=2)
@@ -193,6 +199,8 @@ class DeadlineVecEnv(Settings, VecEnv):
         """Call `render`, `get_wrapper_attr`, a method of `Monitor`, or a function stored with `set_attr`."""
         if method_name in ("reset", "step", "close"):
             raise OptionError(f"the envs are one batch: call {method_name} on the VecEnv, not through env_method")
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
@@ -210,6 +218,8 @@ class DeadlineVecEnv(Settings, VecEnv):
             return self._monitored(index, name)
         if name in MONITOR_METHODS:
             return lambda: self._monitored(index, MONITOR_METHODS[name])
+        if name == "action_masks" and self.action_mode == "choice":
+            return lambda: self.action_masks()[index]
         if name == "render":
             return partial(self._render_env, index)
         if name == "get_wrapper_attr":
@@ -251,8 +261,14 @@ class DeadlineVecEnv(Settings, VecEnv):
 
 
 def make_sb3_env(
-    scenario: Source, num_envs: int, *, seed: int | None = None, purpose: Purpose | None = None, **options: Any
-) -> DeadlineVecEnv:
+    scenario: Source,
+    num_envs: int,
+    *,
+    seed: int | None = None,
+    purpose: Purpose | None = None,
+    per_node: bool = False,
+    **options: Any,
+) -> "DeadlineVecEnv | NodeVecEnv":
     """Copies of a scenario as one `VecEnv` for Stable-Baselines3, with a time limit and `Monitor`'s statistics.
 
     Args:
@@ -261,6 +277,8 @@ def make_sb3_env(
         seed: For the first `reset`. A seed given to the algorithm replaces it.
         purpose: By default env `i` gets `seed + i`, as in SB3. With `"training"`, runs with different seeds share no
             traffic with each other or with `evaluate`.
+        per_node: Give each node of each env a row, so that one model serves all nodes. `reward`, `shared_spaces` and
+            `identity` are then options, as for `node_vector_env`, and `envs.join(model)` is an agent for `evaluate`.
         **options: The keywords of `DeadlineEnv`, `max_episode_steps` and `num_threads`. `brief_info=True` leaves the
             env's own keys out of each step's infos, which is quicker. `render_mode` defaults to `"auto"`: that is
             `"rgb_array"`, but the links' traffic is kept only after the first frame, so that training pays nothing.
@@ -279,10 +297,13 @@ def make_sb3_env(
         >>> envs.env_method("get_episode_lengths")
         [[1], [1]]
     """
+    of_rows = {name: options.pop(name) for name in ("reward", "shared_spaces", "identity") if name in options}
+    if of_rows and not per_node:
+        raise OptionError(f"{next(iter(of_rows))} is an option of per_node=True")
     envs = DeadlineVecEnv(scenario, num_envs, purpose=purpose, **options)
     if seed is not None:
         envs.seed(seed)
-    return envs
+    return NodeVecEnv(envs, **of_rows) if per_node else envs
 
 
 def _split_info(slot: Slot) -> list[dict[str, Any]]:
@@ -296,7 +317,7 @@ def _brief_infos(envs: int) -> list[dict[str, Any]]:
 
 def _step_infos(slot: Slot) -> list[dict[str, Any]]:
     """Plain dicts over row views. A dict display is twice as fast as `dict(zip(...))`, and this runs every step."""
-    if slot.attempts is not None:
+    if slot.attempts is not None or slot.action_mask is not None:
         return [info | {"TimeLimit.truncated": False} for info in _split_info(slot)]
     rows = zip(slot.delivered, slot.dropped, slot.usage, slot.cost.tolist(), strict=False)
     return [

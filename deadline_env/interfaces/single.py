@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from deadline_env.errors import OptionError
 from deadline_env.families import Split
-from deadline_env.interfaces.common import BatchRenderer, PlainSpec, Source, make_batch, render_metadata, spaces_of
+from deadline_env.interfaces.common import (
+    BatchRenderer,
+    PlainSpec,
+    Source,
+    action_masks_of,
+    make_batch,
+    render_metadata,
+    spaces_of,
+)
 from deadline_env.simulator import Slot
 from deadline_env.tables.graph import env_part
 
@@ -25,6 +33,7 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
         scenario: A bundled name, a file, a dict, a `Scenario` or its `Tables`. Or a family, such as `"mesh"`, from
             which each episode gets another network.
         action_mode: `"share"` attempts a share of each queue; `"priority"` ranks the moves, within the budgets.
+            With `"choice"` each node picks 0 to wait, or k for its k-th move, where none can make two attempts.
         penalty: What the reward charges for: `"excess"` for overspend, `"prices"` for all cost, or `"none"`.
         prices: `{node: price}`, with `penalty="prices"`.
         detailed_info: Add `arrived`, `attempts` and `successes` to the info.
@@ -111,7 +120,7 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
         """Play one slot.
 
         Args:
-            action: (moves,) real numbers, which are clipped to [-1, 1].
+            action: (moves,) real numbers, which are clipped to [-1, 1]. Or (nodes,) choices.
 
         Returns:
             The observation, the reward, False, False and the info.
@@ -123,6 +132,10 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
         if self._renderer is not None:
             self._show(observation, info)
         return observation, reward, False, False, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """With choices: for one node after another, true for waiting and for each move that holds a packet."""
+        return action_masks_of(self.batch)[0]
 
     def render(self) -> Any:
         """The latest slot: an array for `rgb_array`, text for `ansi`, and None for `human`, which shows it."""

@@ -18,6 +18,7 @@ from deadline_env.interfaces.common import (
     BatchRenderer,
     PlainSpec,
     Source,
+    action_masks_of,
     episode_limit,
     make_batch,
     render_metadata,
@@ -40,7 +41,7 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
     Args:
         num_envs: The number of networks.
         scenario: As for `DeadlineEnv`, and so are the next five.
-        action_mode: `"share"` or `"priority"`.
+        action_mode: `"share"`, `"priority"` or `"choice"`.
         penalty: `"excess"`, `"prices"` or `"none"`.
         prices: `{node: price}`, with `penalty="prices"`.
         detailed_info: Add `arrived`, `attempts` and `successes` to the info.
@@ -165,7 +166,7 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
         """Play one slot in every env.
 
         Args:
-            actions: (envs, moves) real numbers, which are clipped to [-1, 1].
+            actions: (envs, moves) real numbers, which are clipped to [-1, 1]. Or (envs, nodes) choices.
 
         Returns:
             The observations, rewards, terminations, truncations and info, with a leading env axis.
@@ -191,6 +192,10 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
             observation, info = slot.observation, _with_masks(slot.info(), ~terminated)
             self._show(slot)
         return observation, slot.reward, terminated, truncated, info
+
+    def action_masks(self) -> Mask:
+        """With choices: for each env, as `DeadlineEnv.action_masks`."""
+        return action_masks_of(self.batch)
 
     def render(self) -> Any:
         """A frame or a text for each env. The `human` mode shows the first env."""

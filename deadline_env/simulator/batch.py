@@ -12,6 +12,7 @@ from deadline_env.compiled import entry_point
 from deadline_env.errors import ActionError, OptionError, TooLargeError
 from deadline_env.limits import MAX_BATCH_CELLS
 from deadline_env.simulator.arrays import Floats, Ints, Singles
+from deadline_env.simulator.local_rewards import LocalRewards
 from deadline_env.simulator.options import check_count, check_options
 from deadline_env.simulator.packing import pack_simulation
 from deadline_env.simulator.rules.packets import new_details
@@ -38,6 +39,7 @@ class Slot(NamedTuple):
         arrived: (envs, flows) the packets new in `observation`, and those that were hopeless at once.
         attempts: (envs, moves) like `arrived` and `successes`, None without `detailed_info`.
         successes: (envs, moves)
+        action_mask: (envs, choices) 1 for waiting and for the moves that hold a packet. None unless the nodes choose.
 
     Example:
         >>> sorted(Batch("relay", 2).reset().info())
@@ -53,12 +55,15 @@ class Slot(NamedTuple):
     arrived: Ints | None = None
     attempts: Ints | None = None
     successes: Ints | None = None
+    action_mask: NDArray[np.int8] | None = None
 
     def info(self) -> dict[str, Any]:
         """As a vector env's info."""
         info = {"delivered": self.delivered, "dropped": self.dropped, "usage": self.usage, "cost": self.cost}
         if self.attempts is not None:
             info.update(arrived=self.arrived, attempts=self.attempts, successes=self.successes)  # type: ignore[arg-type]
+        if self.action_mask is not None:
+            info["action_mask"] = self.action_mask
         return info
 
 
@@ -88,6 +93,8 @@ class Batch:
         (4,)
     """
 
+    local_rewards: LocalRewards | None = None
+
     def __init__(
         self,
         tables: TablesLike,
@@ -113,6 +120,8 @@ class Batch:
             )
         if check_count("num_threads", num_threads) > MAX_THREADS:
             raise OptionError(f"num_threads must be at most {MAX_THREADS}, not {num_threads:,}")
+        if action_mode == "choice":
+            raise OptionError("a Batch takes a number for each move: for action_mode 'choice', make a ChoiceBatch")
         by_node = check_options(tables, action_mode, penalty, prices)
         self._sim = pack_simulation(tables, self.layout, num_envs, action_mode, penalty, by_node)
         self._threads = min(num_threads, num_envs)
@@ -157,6 +166,11 @@ class Batch:
             self._sim = self._sim.replace(details=new_details(self._sim.network, self.num_envs))
             self._pool = self._pool and ThreadPool(self._sim, self._threads)
 
+    def keep_local_rewards(self) -> None:
+        """From the next `step` on, `local_rewards.last` has each node's part of the reward."""
+        self.keep_traffic()
+        self.local_rewards = LocalRewards(self.tables, self.num_envs)
+
     def traffic(self, env: int) -> tuple[Ints, Ints]:
         """(moves,) one env's attempts and successes in the last call. `keep_traffic` records them without copying."""
         _, attempts, successes = self.traffic_views()
@@ -195,12 +209,16 @@ class Batch:
             raise OptionError("reset must come before the first step")
         ready = self.as_actions(actions)
         if restart is None:
-            return self._advance(ready)
-        try:
-            self._sim.order[restart] = RESTART
-            return self._advance(ready)
-        finally:
-            self._sim.order[:] = STEP
+            slot = self._advance(ready)
+        else:
+            try:
+                self._sim.order[restart] = RESTART
+                slot = self._advance(ready)
+            finally:
+                self._sim.order[:] = STEP
+        if self.local_rewards is not None:
+            self.local_rewards.update(self._sim, slot.delivered, slot.usage)
+        return slot
 
     def step_single(self, action: Any) -> tuple[Singles, float, dict[str, Any]]:
         """`step` for a batch of one, without the env axis: the observation, the reward and the info."""
@@ -215,6 +233,8 @@ class Batch:
         delivered, dropped = empty(flows, _INT64), empty(flows, _INT64)
         reward, cost = self._single_reward, self._single_cost
         self._kernel(self._sim, self._extended, 0, 1, action, observation, reward, cost, delivered, dropped, usage)
+        if self.local_rewards is not None:
+            self.local_rewards.update(self._sim, delivered[None], usage[None])
         info = {"delivered": delivered, "dropped": dropped, "usage": usage, "cost": cost[0]}
         if self.detailed_info:
             info.update((name, getattr(self._sim.details, name).copy()) for name in _DETAILS)
@@ -293,14 +313,19 @@ def not_finite(actions: Singles) -> ActionError:
     return ActionError(f"the action for {place} is {'NaN' if np.isnan(actions[env, move]) else 'infinite'}")
 
 
-def as_float32(actions: Any) -> Singles:
-    """A fresh float32 array, in which finite values stay finite."""
+def as_numbers(actions: Any) -> NDArray[Any]:
     try:
         values = np.asarray(actions)
     except (TypeError, ValueError, RuntimeError) as error:
         raise ActionError(f"an action must be an array of numbers: {error}") from None
     if values.dtype.kind not in "biuf":
         raise ActionError(f"an action must hold real numbers, not {values.dtype}")
+    return values
+
+
+def as_float32(actions: Any) -> Singles:
+    """A fresh float32 array, in which finite values stay finite."""
+    values = as_numbers(actions)
     with np.errstate(over="ignore"):
         narrow = np.array(values, dtype=np.float32, order="C")
     if values.dtype.kind == "f" and values.itemsize > 4 and not all_finite(narrow.ravel()):

@@ -43,6 +43,8 @@ class GraphBatch:
         num_threads: int = 1,
         copy: bool = True,
     ) -> None:
+        if action_mode == "choice":
+            raise OptionError("action_mode 'choice' needs flat observations, of one scenario")
         networks = source if isinstance(source, Family) else compile_tables(source)
         self._family = networks if isinstance(networks, Family) else None
         self.tables = None if isinstance(networks, Family) else networks

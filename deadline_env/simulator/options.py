@@ -10,7 +10,7 @@ from deadline_env.errors import OptionError
 from deadline_env.simulator.arrays import Floats
 from deadline_env.tables import Tables
 
-ACTION_MODES = ("share", "priority")
+ACTION_MODES = ("share", "priority")  # the simulator's own, in which an action has a number for each move
 PENALTIES = ("excess", "prices", "none")
 
 
@@ -20,10 +20,15 @@ def check_count(name: str, value: object) -> int:
     return int(value)
 
 
+def one_of(name: str, value: str, allowed: tuple[str, ...]) -> str:
+    if value not in allowed:
+        raise OptionError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    return value
+
+
 def check_modes(action_mode: str, penalty: str) -> None:
-    for name, value, allowed in ("action_mode", action_mode, ACTION_MODES), ("penalty", penalty, PENALTIES):
-        if value not in allowed:
-            raise OptionError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    one_of("action_mode", action_mode, (*ACTION_MODES, "choice"))
+    one_of("penalty", penalty, PENALTIES)
 
 
 def check_options(tables: Tables, action_mode: str, penalty: str, prices: Mapping[str, float] | None) -> Floats:

@@ -16,6 +16,8 @@ MAKERS = {
     "single": lambda factory, **options: factory(**options).unwrapped,
     "vector": lambda factory, **options: factory.vector(2, **options),
     "sb3": lambda factory, **options: factory.sb3(2, **options),
+    "nodes": lambda factory, **options: factory.nodes(2, reward="local", **options).unwrapped,
+    "parallel": lambda factory, **options: factory.parallel(**options).env,
 }
 
 
@@ -49,6 +51,19 @@ def test_options_follow_the_division(make):
     with pytest.raises(OptionError, match=r'render_mode is no option of a structure.*division = "model"'):
         make(structure, render_mode="ansi")
     assert make(model, render_mode="ansi").render_mode == "ansi"
+
+
+@pytest.mark.parametrize("division", ["black-box", "structure"])
+def test_envs_of_nodes_and_their_agents_do_not_lead_to_the_model(division):
+    make_env = EnvFactory("relay", division)
+    options = {"action_mode": "choice", "reward": "local", "shared_spaces": division == "structure"}
+    made = make_env.nodes(2, **options), make_env.parallel(**options), make_env.sb3(2, per_node=True, **options)
+    assert not holds_the_model([made, made[0].join(abs)])
+    for envs in made:
+        with pytest.raises(AgentError if division == "black-box" else AttributeError):
+            envs.tables.chances  # noqa: B018
+    with pytest.raises(OptionError, match=r'shared_spaces is no option of a black-box.*division = "structure"'):
+        EnvFactory("relay", "black-box").nodes(2, shared_spaces=True)
 
 
 def test_what_is_no_division_or_no_training_traffic_is_refused():
