@@ -23,6 +23,7 @@ from .evaluation import (
 from .evaluation.wrappers import with_wrappers as with_wrappers
 from .families import Family as Family, generate as generate
 from .interfaces.divisions import EnvFactory as EnvFactory
+from .interfaces.node_vector import node_vector_env as node_vector_env
 from .interfaces.parallel import parallel_env as parallel_env
 from .interfaces.per_node import join_node_policies as join_node_policies, join_shared_policy as join_shared_policy
 from .interfaces.safety import SafetyWrapper as SafetyWrapper

@@ -3,10 +3,11 @@
 This guards against accidents, not against cheats: the simulator runs in the agent's own process.
 """
 
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import gymnasium as gym
 
+from deadline_env.agent_spec import Division
 from deadline_env.errors import AgentError, OptionError
 from deadline_env.families.family import Family, as_family
 from deadline_env.interfaces.common import Source, episode_limit
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from deadline_env.interfaces.parallel import DeadlineParallelEnv
     from deadline_env.interfaces.sb3 import DeadlineVecEnv
 
-Division = Literal["black-box", "structure", "model"]
 Env = TypeVar("Env")
 
 # An option that is not listed is closed, so that a new one cannot leak by default.

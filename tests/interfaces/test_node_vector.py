@@ -15,10 +15,10 @@ from deadline_env import (
     compile_tables,
     evaluate,
     make_sb3_env,
+    node_vector_env,
     parallel_env,
     structure_of,
 )
-from deadline_env.interfaces.node_vector import node_vector_env
 from deadline_env.interfaces.per_node import node_views
 from tests.interfaces.helpers import assert_same, no_warnings, tables
 from tests.interfaces.test_nodes import CHAIN
