@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from deadline_env.tables.graph import GraphSizes
 
 Array = NDArray[Any]
+MASKS = "action_masks"  # as sb3-contrib names the argument
 
 
 class Agent(Protocol):
@@ -86,7 +87,7 @@ def action_mode_of(agent: object, asked: str | None) -> str:
     return asked or own or "share"
 
 
-def predictor(agent: Any, deterministic: bool) -> Callable[[Any, Any, Array], Any]:
+def predictor(agent: Any, deterministic: bool) -> Callable[..., Any]:
     """One way to call any form of agent. It applies no wrappers: `with_wrappers` does.
 
     Args:
@@ -94,7 +95,8 @@ def predictor(agent: Any, deterministic: bool) -> Callable[[Any, Any, Array], An
         deterministic: Passed to a `predict` that takes it.
 
     Returns:
-        A function from (observation, state, episode_start) to (actions, state).
+        A function from (observation, state, episode_start) to (actions, state). It may also be given a function that
+        makes the `action_masks`, which is called if the agent has an argument of that name.
 
     Raises:
         AgentError: If the agent cannot be called so.
@@ -108,16 +110,19 @@ def predictor(agent: Any, deterministic: bool) -> Callable[[Any, Any, Array], An
     if not hasattr(agent, "predict"):
         if not callable(agent):
             raise AgentError(f"an agent needs a predict method or must be a function, and {agent!r:.60} is neither")
-        return lambda observation, state, start: (agent(observation), None)
+        more = _with_masks(agent, {})
+        return lambda seen, state, start, masks=None: (agent(seen, **more(masks)), None)
     predict, signature, names = agent.predict, inspect.signature(agent.predict), ("state", "episode_start")
     known = signature.parameters
     open_ended = any(each.kind is each.VAR_KEYWORD for each in known.values())
     extra = {"deterministic": deterministic} if "deterministic" in known or open_ended else {}
-    by_name, by_position = _accepts(signature, 1, (*names, *extra)), _accepts(signature, 3, extra)
+    given = *extra, *known.keys() & {MASKS}
+    by_name, by_position = _accepts(signature, 1, (*names, *given)), _accepts(signature, 3, given)
+    more = _with_masks(predict, extra)
     if by_name and (known.keys() >= set(names) or not by_position):
-        return lambda observation, state, start: predict(observation, state=state, episode_start=start, **extra)
+        return lambda seen, state, start, masks=None: predict(seen, state=state, episode_start=start, **more(masks))
     if by_position:
-        return lambda observation, state, start: predict(observation, state, start, **extra)
+        return lambda seen, state, start, masks=None: predict(seen, state, start, **more(masks))
     raise AgentError(f"predict must take (observation, state, episode_start), not ({', '.join(known)})")
 
 
@@ -126,6 +131,14 @@ def as_pair(answer: object) -> tuple[Any, Any]:
     if not isinstance(answer, tuple) or len(answer) != 2:
         raise AgentError(f"predict must return the pair (actions, state), not {type(answer).__name__}")
     return answer
+
+
+def _with_masks(function: Callable[..., Any], keywords: dict[str, Any]) -> Callable[[Any], dict[str, Any]]:
+    try:
+        takes_masks = MASKS in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # some built-in functions have no signature
+        takes_masks = False
+    return lambda masks: keywords | {MASKS: masks()} if takes_masks and masks else keywords
 
 
 def _accepts(signature: inspect.Signature, positions: int, names: Iterable[str]) -> bool:

@@ -38,7 +38,7 @@ class Episodes:
         episodes, self.slots = check_length(episodes, slots)
         self.player, self.seed, self._reseeds = player, seed, purpose is not None
         self.batch = Batch(
-            player.tables, episodes, action_mode=player.action_mode, penalty="none", keep_traffic=keep_traffic
+            player.tables, episodes, action_mode=player.batch_mode, penalty="none", keep_traffic=keep_traffic
         )
         self._view = player.graph_sizes and GraphView(self.batch, blank_graph(player.graph_sizes, episodes))
         count = episodes + 1  # after Batch refused too many
@@ -60,10 +60,9 @@ class Episodes:
                 starts = going_on if index else start
                 if view:
                     view.update(slot, starts)
-                chosen, state = as_pair(
-                    self.player.predict(copy_of(view.graph) if view else slot.observation, state, starts)
-                )
                 try:
+                    seen = copy_of(view.graph) if view else slot.observation
+                    chosen, state = as_pair(self.player.predict(seen, state, starts))
                     actions = view.flat_actions(checked_actions(chosen, view.graph)) if view else chosen
                     slot = batch.step(actions)
                     refuse_false(chosen, batch.action_mode)

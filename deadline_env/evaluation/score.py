@@ -131,7 +131,7 @@ def evaluate(
         slots: The length of each.
         seed: Chooses the traffic, and seeds the agent.
         deterministic: Passed to a `predict` that takes it.
-        action_mode: "share" or "priority". By default the agent's own, or else "share".
+        action_mode: "share", "priority" or "choice". By default the agent's own, or else "share".
         purpose: Tune with "validation", whose traffic "evaluation" never meets.
         optimum: What to divide by: a result of `solve`, `solve_exact` or `bound` for this scenario, or a number.
             By default the scenario is solved.
@@ -253,7 +253,7 @@ def score(
         episodes=played.batch.num_envs,
         slots=played.slots,
         seed=int(played.seed),
-        action_mode=played.batch.action_mode,
+        action_mode=played.player.action_mode,
         deterministic=played.player.deterministic,
         episode_scores=tuple((episode_values / scale).tolist()),
         estimator="plain" if luck is None else "controlled",

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,7 +131,7 @@ class JoinedPolicies(_Joined):
 
     def __init__(self, policies: Mapping[str, NodePolicy], scenario: TablesLike, action_mode: str | None) -> None:
         tables = compile_tables(scenario)
-        self._views = node_views(tables)
+        self._views, self._move_queue = node_views(tables), tables.move_queue
         if fault := node_mismatch(policies, self._views, "policies"):
             raise AgentError(fault)
         self.policies = {node: policies[node] for node in self._views}
@@ -155,11 +155,16 @@ class JoinedPolicies(_Joined):
         actions, states, chooses = [], {}, self.action_mode == "choice"
         for node, predict in self._predictors[deterministic].items():
             view = self._views[node]
-            answer = predict(batch[:, view.observation], None if state is None else state[node], episode_start)
+            masks = partial(self._masks, batch, view)
+            answer = predict(batch[:, view.observation], None if state is None else state[node], episode_start, masks)
             own, states[node] = _pair(answer, f"node {node!r}")
             actions.append(node_action(node, own, (len(batch),) if chooses else (len(batch), view.num_moves)))
             refuse_false(own, self.action_mode or "share")
         return np.column_stack(actions), states
+
+    def _masks(self, batch: Array, view: NodeView) -> Array:
+        held = batch[:, self._move_queue[view.moves]] > 0
+        return np.insert(held, 0, True, axis=1) if self.action_mode == "choice" else held
 
 
 class JoinedSharedPolicy(_Joined):
@@ -186,7 +191,8 @@ class JoinedSharedPolicy(_Joined):
         starts: Any = (
             None if episode_start is None else np.repeat(np.broadcast_to(episode_start, envs), rows[0] // envs)
         )
-        answer = self._predictors[deterministic][SHARED](layout.split(batch).reshape(*rows, -1), state, starts)
+        seen, predict = layout.split(batch).reshape(*rows, -1), self._predictors[deterministic][SHARED]
+        answer = predict(seen, state, starts, lambda: layout.action_masks(batch).reshape(*rows, -1))
         own, state = _pair(answer, SHARED)
         values, each = as_numbers(own), layout.action_space.shape or ()
         if values.shape != (*rows, *each):
