@@ -101,6 +101,7 @@ QUALITY = ",A,B,C\nA,0,0.9,0\nB,0.8,0,0.7\nC,0,0.6,0\n"
     "text",
     [
         *(way(QUALITY) for name, way in TABLES.items() if name != "repeated header"),
+        f"```csv\n{QUALITY}```\nMeasured in May\n",
         "c,b,a,sender,note\n,90%,100%,A,roof\n70%,100%,80%,B,\n100%,60%,-,C,\n",
     ],
 )
@@ -123,6 +124,7 @@ def test_a_matrix_of_lengths(tmp_path, imported):
         ("src,dst,pdr\na,b,0.9\nb,c,0.8\n", "line 1: the header has no column 'from'"),
         ("a,b,0.9\nb,c,0.8\n", "line 1: the header has no column 'from'"),
         ("src,dst,pdr,peak\n1,2,0.9,\n2,3,0.8,1\n3,1,0.8,2\n", "line 1: the header has no column 'from'"),
+        (",a,b,c\na,0,1,0\nb,1,0,1\ncc,0,1,0\n", "line 4: 'cc' has no column, and 'c' has no row"),
         (",src,dst,pdr\n0,0,1,0.9\n1,1,0,0.8\n", "line 1: the header has no column 'from'.*as a matrix"),
     ],
 )

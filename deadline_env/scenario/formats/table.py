@@ -148,7 +148,7 @@ class Table:
                     cell.count(self.separator) >= max(width - 1, 1) for cell in row
                 ):
                     raise self.error(line, "a quote opens here and takes in the rows below it")
-                if not any(cells) or cells[0].startswith("# ") or cells[:width] == self.header:
+                if not any(cells) or cells[0].startswith(("# ", "```")) or cells[:width] == self.header:
                     continue
                 if width == 1 and not any(cells[1:]):
                     cells[0] = cells[0].rstrip(",")

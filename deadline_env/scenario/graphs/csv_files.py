@@ -57,8 +57,8 @@ def read_csv_demands(path: str | os.PathLike[str]) -> FileDemands:
 def _links_of_matrix(table: Table, labels: int, weighted: bool) -> nx.DiGraph:
     """Senders are in rows. The entries are each link's success, or its weight if the user says what that is."""
     matrix, graph = Matrix(table, labels), nx.DiGraph()
-    matrix.refuse_summaries()
-    graph.add_nodes_from([*matrix.rows, *matrix.columns])
+    matrix.check_names()
+    graph.add_nodes_from(matrix.columns)
     entries = matrix.entries(lambda cell: to_amount(table.amount(cell)) if weighted else _to_success(cell))
     for count, (pair, value, _) in enumerate(entries, start=1):
         graph.add_edge(*pair, **{"weight" if weighted else "success": value})

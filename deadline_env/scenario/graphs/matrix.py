@@ -36,11 +36,17 @@ class Matrix:
                 name = cell if names[cell] in names else names[cell]
                 self.columns[self._new_name(name, self.columns, "column", table.header_line)] = index
 
-    def refuse_summaries(self) -> None:
+    def check_names(self) -> None:
+        """Refuse names that would become nodes by mistake, where no graph says which nodes there are."""
         for name in *self.rows, *self.columns:
             if is_summary(name):
                 line = self.rows.get(name, self._table.header_line)
                 raise self._table.error(line, f"{show(name)} sums up the others and is no node; delete it")
+        row = next((name for name in self.rows if name not in self.columns), None)
+        column = next((name for name in self.columns if name not in self.rows), None)
+        if row and column:
+            cause = f"{show(row)} has no column, and {show(column)} has no row; spell them alike, or add an empty row"
+            raise self._table.error(self.rows[row], cause)
 
     def entries(self, to_value: Callable[[str], float]) -> Iterator[tuple[Pair, float, str]]:
         """Each entry above 0 as (row, column), its value and its place. The diagonal is not read."""
