@@ -1,17 +1,19 @@
 """A Stable-Baselines3 policy for graph observations, whose weights every move shares."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box, Space
+from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 from torch.distributions import Normal
 
-from agents.graph.tensors import Table
+from agents.graph.tensors import Table, check_unscaled
 from deadline_env.errors import OptionError
 from deadline_env.tables.graph import as_batch, sizes_of
 
@@ -23,7 +25,8 @@ LIFE_FEATURES = 5
 class GraphNetwork(nn.Module):
     """Encodes each move, sums the codes at each node, and scores a move from its own code and those of its two ends.
 
-    The value is a sum over packets and over flows, so it grows with the network as the reward does.
+    The value is a sum over packets and over flows, so it grows with the network as the reward does. The env's counts
+    are never negative, but `VecNormalize`'s are, so each divisor and root takes an absolute value.
     """
 
     def __init__(self, hidden: Sequence[int], activation: type[nn.Module]) -> None:
@@ -39,24 +42,26 @@ class GraphNetwork(nn.Module):
 
     def forward(self, graph: Graph) -> tuple[Table, torch.Tensor, torch.Tensor]:
         """The listed moves, their scores (moves,), and each env's value (envs, 1)."""
+        check_unscaled(graph)
         nodes, links, flows, moves = (Table(graph, name) for name in ("nodes", "links", "flows", "moves"))
         link, flow = moves.index("link", links), moves.index("flow", flows)
         sender, receiver = (links.index(end, nodes)[link] for end in ("source", "target"))
         _, queue, choices = torch.unique_consecutive(
             moves.index("queue") * len(graph["slot"]) + moves.env, return_inverse=True, return_counts=True
         )
-        packets, age = moves["count"] / choices[queue], graph["slot"].float()[:, 0] + 1
+        packets, age = moves["count"] / choices[queue], graph["slot"].float()[:, 0].abs() + 1
         weight, rate = flows["weight"] + flows["bonus"], flows["arrivals"] / age[flows.env]
-        mean_weight = _sums(weight, flows.env, len(age)) / flows.sizes + 1e-9
+        mean_weight = _sums(weight.abs(), flows.env, len(age)) / flows.sizes + 1e-9
         worth = weight / mean_weight[flows.env]
-        chance = (links["successes"] + 2) / (links["attempts"] + 2.4)
+        attempts, cost = links["attempts"].abs(), moves["cost"]
+        chance = (links["successes"] + 2) / (attempts + 2.4)
         held = _sums(packets, sender, len(nodes))
         by_node = [nodes["has_budget"], _squash(nodes["budget"]), _squash(nodes["debt"] / 4), _squash(held / 2)]
         delivers, slack = moves["hops_after"] == 0, moves["slots_left"] - 1 - moves["hops_after"]
         columns = [
             *(worth[flow] - 1, worth[flow] / (1 + moves["hops_after"]), 4 * chance[link] - 3),
-            *((1 + links["attempts"][link]).rsqrt(), moves["cost"].log(), _squash(moves["count"] - 1)),
-            *(1 / (1 + slack), slack.clamp(max=8) / 4, delivers.float(), moves["hops_after"].clamp(max=8) / 2),
+            *((1 + attempts[link]).rsqrt(), cost.log().where(cost > 0, cost), _squash(moves["count"] - 1)),
+            *(1 / (1 + slack.abs()), slack.clamp(max=8) / 4, delivers.float(), moves["hops_after"].clamp(max=8) / 2),
             *(
                 moves["hops_left"] - moves["hops_after"],
                 (graph["limit_mask"][:, 0].float() - nodes["has_peak"][nodes.starts])[moves.env],
@@ -71,7 +76,7 @@ class GraphNetwork(nn.Module):
         ends = at_sender.index_select(0, sender) + at_receiver.index_select(0, receiver) * ~delivers[:, None]
         score, packet_value = self.heads(self.own(codes) + ends).unbind(1)
 
-        served = (flows["deliveries"] + 1) / (flows["arrivals"] + 2)
+        served = (flows["deliveries"] + 1) / (flows["arrivals"].abs() + 2)
         limited = graph["limit_mask"][:, 0].float()[flows.env]
         life = torch.stack([worth, _squash(rate), served, age.rsqrt()[flows.env], limited], dim=1)
         value = _sums(self.flow_value(life)[:, 0] * rate * weight, flows.env, len(age))
@@ -79,10 +84,43 @@ class GraphNetwork(nn.Module):
         return moves, score, value[:, None] / 10
 
 
+class MoveDistribution(DiagGaussianDistribution):
+    """A Gaussian for each listed move. Actions are (envs, padded moves), with -1 in the padding."""
+
+    def __init__(self, moves: Table, mean: torch.Tensor, log_std: torch.Tensor) -> None:
+        self._moves, self._listed = moves, Normal(mean, log_std.exp(), validate_args=False)
+
+    @cached_property
+    def distribution(self) -> Normal:  # type: ignore[override]
+        """With the padding, which no weight changes, and which so adds nothing to a KL divergence."""
+        return Normal(self.mode(), self._moves.pad(self._listed.scale, 1), validate_args=False)
+
+    def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
+        return self._by_env(self._listed.log_prob(self._moves.gather(actions)))
+
+    def entropy(self) -> torch.Tensor:
+        return self._by_env(self._listed.entropy())
+
+    def sample(self, generator: torch.Generator | None = None) -> torch.Tensor:
+        """A `generator` is the CPU's, and gives the same noise whatever the device."""
+        if generator is None:
+            return self._moves.pad(self._listed.sample(), -1)
+        noise = torch.randn(len(self._moves), generator=generator).to(self._listed.loc.device)
+        return self._moves.pad(noise * self._listed.scale + self._listed.loc, -1)
+
+    def mode(self) -> torch.Tensor:
+        return self._moves.pad(self._listed.loc, -1)
+
+    def _by_env(self, values: torch.Tensor) -> torch.Tensor:
+        return _sums(values, self._moves.env, len(self._moves.sizes))
+
+
 class GraphPolicy(MultiInputActorCriticPolicy):
     """A policy for Stable-Baselines3's PPO or A2C, which plays graph observations of any size.
 
     Each listed move gets a Gaussian action. Padding adds nothing to the log-probability, the entropy or the value.
+    It scales its own inputs, so give a `VecNormalize` `norm_obs=False`. It also works with the six tables of floats
+    as `norm_obs_keys`, but then only on graphs that fit the padding of its training.
 
     Args:
         observation_space: Of an env with graph observations.
@@ -93,6 +131,7 @@ class GraphPolicy(MultiInputActorCriticPolicy):
 
     Raises:
         OptionError: The observations are not graphs, or `use_sde` is set.
+        AgentError: When it is shown masks or indices that were scaled.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -103,6 +142,7 @@ class GraphPolicy(MultiInputActorCriticPolicy):
     """
 
     takes_any_size = True  # so `evaluate` pads no further than the scenario needs
+    generator: torch.Generator | None = None  # of the actions' noise, in place of the device's global one
 
     def __init__(
         self,
@@ -125,17 +165,20 @@ class GraphPolicy(MultiInputActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        moves, score, value = self.network(obs)
-        law = Normal(score, self.log_std.exp(), validate_args=False)
-        chosen = score if deterministic else law.sample()
-        return moves.pad(chosen, -1), value, _sums(law.log_prob(chosen), moves.env, len(value))
+        distribution, value = self._distribution_and_value(obs)
+        actions = distribution.mode() if deterministic else distribution.sample(self.generator)
+        return actions, value, distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        distribution, value = self._distribution_and_value(obs)
+        return value, distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(self, obs: Any) -> MoveDistribution:
+        return self._distribution_and_value(obs)[0]
+
+    def _distribution_and_value(self, obs: Any) -> tuple[MoveDistribution, torch.Tensor]:
         moves, score, value = self.network(obs)
-        law = Normal(score, self.log_std.exp(), validate_args=False)
-        by_move = torch.stack([law.log_prob(moves.gather(actions)), law.entropy()], dim=1)
-        log_prob, entropy = _sums(by_move, moves.env, len(value)).unbind(1)
-        return value, log_prob, entropy
+        return MoveDistribution(moves, score, self.log_std), value
 
     def predict_values(self, obs: Any) -> torch.Tensor:
         return self.network(obs)[2]

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from deadline_env.errors import AgentError
 from deadline_env.tables.graph import GRAPH_COLUMNS, GraphSizes, as_batch
 
 TABLE_OF_INDEX = {"source": "nodes", "target": "nodes", "destination": "nodes", "link": "links", "flow": "flows"}
@@ -44,6 +45,16 @@ class Table:
         return values.new_full((shape.numel(),), padding).index_copy(0, self._place, values).view(shape)
 
 
+def check_unscaled(graph: Mapping[str, torch.Tensor]) -> None:
+    """Refuse masks and indices that are no longer whole numbers: the graph's shape cannot be read from them."""
+    for key, part in graph.items():
+        if key.endswith(("_mask", "_index")) and part.is_floating_point() and part.frac().any():
+            raise AgentError(
+                f"the graph's {key} was scaled, as VecNormalize does by default, but masks and indices must stay whole "
+                f"numbers. Pass it norm_obs=False, or norm_obs_keys={list(GraphSizes._fields)}"
+            )
+
+
 def to_pyg(observation: Mapping[str, Any]) -> dict[Any, dict[str, torch.Tensor]]:
     """A graph observation as `torch_geometric.data.HeteroData` takes it. That library is not imported.
 
@@ -56,7 +67,7 @@ def to_pyg(observation: Mapping[str, Any]) -> dict[Any, dict[str, torch.Tensor]]
         Rows of one hard limit are joined by `("limits", "shares", "limits")`. The moves are in the action's order.
 
     Raises:
-        AgentError: It is no graph observation.
+        AgentError: It is no graph observation, or its masks or indices were scaled.
 
     Example:
         >>> import gymnasium
@@ -66,6 +77,7 @@ def to_pyg(observation: Mapping[str, Any]) -> dict[Any, dict[str, torch.Tensor]]
         (torch.Size([9, 5]), torch.Size([2, 12]))
     """
     graph = {key: torch.as_tensor(part) for key, part in as_batch(observation).items()}
+    check_unscaled(graph)
     tables = {name: Table(graph, name) for name in GraphSizes._fields}
     data: dict[Any, dict[str, torch.Tensor]] = {}
     for name, table in tables.items():

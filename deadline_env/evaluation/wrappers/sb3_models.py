@@ -23,7 +23,7 @@ from deadline_env.evaluation.wrappers.layers import (
 from deadline_env.evaluation.wrappers.wrapped_agent import WrappedAgent, mode_of
 from deadline_env.tables import ObservationLayout, Tables
 from deadline_env.tables.fit import Fingerprint, check_fit
-from deadline_env.tables.graph import GRAPH_COLUMNS, sizes_of
+from deadline_env.tables.graph import GRAPH_COLUMNS, graph_column, sizes_of
 
 GIVE_THE_ENV = (
     "Load it with the env that it was trained in, as in PPO.load(path, env=VecNormalize.load(statistics, env)); "
@@ -34,6 +34,8 @@ CHANGED = (
     f"missing. {GIVE_THE_ENV}"
 )
 FINEST_COUNT_SCALE = 1024  # a model may come from a scenario with heavier traffic, where counts are scaled further
+COUNTED_COLUMNS = {"nodes": "has_budget", "links": "attempts", "limits": "peak", "channels": "states"}
+COUNTED_COLUMNS |= {"flows": "arrivals", "moves": "count"}  # one of whole numbers in each table of a graph
 
 
 class ChangedObservationsError(AgentError):
@@ -100,7 +102,7 @@ def from_spaces(model: Any, tables: Tables, statistics: Any = None) -> WrappedAg
     from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack
 
     if sizes_of(model.observation_space):
-        return _of_graphs(model, statistics)
+        return _of_graphs(model, tables, statistics)
     own = ObservationLayout(tables).space()
     env: gym.Env = rescaled(StandIn(own, Box(-1, 1, (tables.num_moves,))), model.action_space)
     space = model.observation_space if statistics is None else statistics.observation_space
@@ -145,9 +147,8 @@ def check_wrappers_fit(agent: WrappedAgent, tables: Tables) -> None:
     """Refuse an agent whose wrappers do not lead to the scenario's observations and actions."""
     layers = agent.layers
     base, size = layers.base, ObservationLayout(tables).size
-    if agent.observation_mode == "graph":  # these fit any scenario that their padding holds
-        return
-    if base.observation_space.shape != (size,) or base.action_space != Box(-1, 1, (tables.num_moves,)):
+    flat = agent.observation_mode == "flat"  # graphs fit any scenario that their padding holds
+    if flat and (base.observation_space.shape != (size,) or base.action_space != Box(-1, 1, (tables.num_moves,))):
         raise _misfit(base, tables)
     normalized = any(kind_of(type(each)) == "VecNormalize" for each in layers.on_batches)
     if not (layers.on_observations or normalized or looks_raw(agent.model, tables)):
@@ -164,22 +165,35 @@ def belong_together(model: Any, statistics: Any, tables: Tables) -> bool:
     """Whether undoing these statistics on the model's last observation gives whole numbers of packets, or nearly."""
     if _last_counts(model, tables) is None:
         return True
-    shape = statistics.observation_space.shape
-    last = np.reshape(model._last_obs, (len(model._last_obs), -1))[:, -math.prod(shape) :].reshape(-1, *shape)
-    counts = _counts(statistics.unnormalize_obs(np.where(np.abs(last) < statistics.clip_obs, last, np.nan)), tables)
+
+    def unclipped(values: Array) -> Array:
+        return np.where(np.abs(values) < statistics.clip_obs, values, np.nan)
+
+    if isinstance(model._last_obs, dict):
+        last: Any = {key: unclipped(part) for key, part in model._last_obs.items()}
+    else:
+        shape = statistics.observation_space.shape
+        newest = np.reshape(model._last_obs, (len(model._last_obs), -1))[:, -math.prod(shape) :]
+        last = unclipped(newest.reshape(-1, *shape))
+    counts = _counts(statistics.unnormalize_obs(last), tables)
     return not np.any(np.abs(counts - np.rint(counts)) > 0.05)
 
 
-def _of_graphs(model: Any, statistics: Any) -> WrappedAgent:
-    """A model of graph observations that has no env. Its spaces and its last observation must be the env's own."""
-    space, last = model.observation_space, getattr(model, "_last_obs", None)
+def _of_graphs(model: Any, tables: Tables, statistics: Any) -> WrappedAgent:
+    """A model of graph observations that has no env. Its spaces must be the env's own."""
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    space = model.observation_space
     unchanged = all(space[key].shape[1:] == (len(names),) for key, names in GRAPH_COLUMNS.items())
-    unchanged &= model.action_space == Box(-1, 1, space["moves"].shape[:1])
-    whole = last is None or not any(np.any(last[key] % 1) for key in ("slot", "move_index", "move_mask"))
-    counted = last is None or not any(np.any(last[key] < 0) for key in ("moves", "links", "flows"))
-    if statistics is not None or not (unchanged and whole and counted):
+    if not unchanged or model.action_space != Box(-1, 1, space["moves"].shape[:1]):
         raise AgentError(f"the model was trained on graphs behind a wrapper. {GIVE_THE_ENV}")
-    return _behind(model, layers_of(StandIn(space, model.action_space)))
+    envs: Any = DummyVecEnv([lambda: StandIn(space, model.action_space)])
+    if statistics is not None and statistics.observation_space == space:
+        statistics.set_venv(envs)
+        envs = statistics
+    elif statistics is not None or not looks_raw(model, tables):
+        raise ChangedObservationsError(f"the model was trained on graphs behind a wrapper. {GIVE_THE_ENV}")
+    return _behind(model, layers_of(envs))
 
 
 def _behind(model: Any, layers: Layers) -> WrappedAgent:
@@ -202,18 +216,27 @@ def _frames(space: Any, frame: Any) -> int:
 def _last_counts(model: Any, tables: Tables) -> Array | None:
     last = getattr(model, "_last_obs", None)
     fits = isinstance(last, np.ndarray) and last[0].size % ObservationLayout(tables).size == 0
-    return _counts(last, tables) if fits else None  # type: ignore[arg-type]
+    return _counts(last, tables) if fits or (isinstance(last, dict) and last.keys() >= GRAPH_COLUMNS.keys()) else None
 
 
-def _counts(observations: Array, tables: Tables) -> Array:
-    """(envs, queues) in the newest frame, not rounded."""
+def _counts(observations: Any, tables: Tables) -> Array:
+    """Values that the env gives as whole numbers, not rounded: of a flat observation, the newest frame's packets."""
+    if isinstance(observations, dict):
+        parts = [graph_column(observations, *column) for column in COUNTED_COLUMNS.items()]
+        parts += [
+            part + key.endswith("_index")
+            for key, part in observations.items()
+            if key.endswith(("slot", "_mask", "_index"))
+        ]
+        return np.concatenate([np.ravel(part) for part in parts])  # an index may be -1
     layout = ObservationLayout(tables)
     return observations.reshape(len(observations), -1)[:, -layout.size :][:, layout.counts] * layout.count_scale
 
 
 def _has_no_statistics(wrapper: Any) -> bool:
     statistics = vars(wrapper).get("obs_rms")
-    return hasattr(statistics, "mean") and not np.any(statistics.mean)
+    parts = statistics.values() if isinstance(statistics, dict) else [statistics]  # a graph has some for each key
+    return all(hasattr(part, "mean") and not np.any(part.mean) for part in parts) and bool(parts)
 
 
 def _misfit(owner: Any, tables: Tables) -> UnsupportedScenarioError:
