@@ -36,11 +36,10 @@ class TrainedGraphPolicy(Policy):
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> Any:
         with one_thread():
-            if deterministic:
-                return self.policy.predict(observation, deterministic=True)
-            with torch.random.fork_rng(devices=[]):
-                torch.default_generator.manual_seed(int(torch.randint(2**62, (), generator=self._generator)))
-                return self.policy.predict(observation)
+            if not deterministic:  # a seed for each slot, so that its noise does not depend on earlier slots' sizes
+                seed = int(torch.randint(2**62, (), generator=self._generator))
+                self.policy.generator = torch.Generator().manual_seed(seed)
+            return self.policy.predict(observation, deterministic=deterministic)
 
     def reseed(self, seed: int) -> None:
         self._generator = torch.Generator().manual_seed(seed % 2**63)

@@ -61,13 +61,13 @@ def run_on_cluster(jobs: Sequence[Job], address: str, gpus: float = 0) -> Genera
     try:
         if gpus and not any(node["Alive"] and node["Resources"].get("GPU", 0) >= gpus for node in ray.nodes()):
             warnings.warn(f"no node of the cluster has {gpus:g} GPU, so the jobs wait until one joins", stacklevel=2)
-        # A kept worker would go on seeing the GPUs of its first job, and holding their memory.
+        # With max_calls, a job's processes end with it, and so free their GPUs' memory.
         task = ray.remote(num_cpus=1, num_gpus=float(gpus), max_calls=1 if gpus else 0, max_retries=0)(_task)
         # An agent's files are sent once, not with every job.
         listed = {name: ray.put(agent) for name, agent in {job.agent.name: job.agent for job in jobs}.items()}
 
         def submit(job: Job, attempt: int) -> None:
-            pending[task.remote(job.without_files(), listed[job.agent.name])] = job, attempt
+            pending[task.remote(job.without_files(), listed[job.agent.name], bool(gpus))] = job, attempt
 
         for job in jobs:
             submit(job, 1)
@@ -92,7 +92,9 @@ def run_on_cluster(jobs: Sequence[Job], address: str, gpus: float = 0) -> Genera
                 ray.cancel(reference)
 
 
-def _task(job: Job, agent: ListedAgent) -> Outcome:
+def _task(job: Job, agent: ListedAgent, has_gpus: bool) -> Outcome:
+    if has_gpus:
+        _worker.stop()  # one that is kept from an earlier run has not been told of this job's GPUs
     return supervise(_worker, job.with_agent(agent))
 
 
