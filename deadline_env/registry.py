@@ -40,6 +40,7 @@ BUNDLED = {
     "geant-peak": Bundled("Deadline-GeantPeak-v0", "Route around busy nodes, which make one attempt a slot"),
     "playout": Bundled("Deadline-Playout-v0", "Keep a video buffer full, since it sets the next deadlines"),
     "access-point": Bundled("Deadline-AccessPoint-v0", "Meet each client's delivery ratio within synchronised frames"),
+    "junction": Bundled("Deadline-Junction-v0", "See what acting alone can cost: a fifth of the optimum"),
 }
 FAMILIES = {
     "mesh": Bundled("Deadline-Mesh-v0", "Learn a new mesh's links while routing within its budgets"),

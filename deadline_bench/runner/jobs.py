@@ -100,7 +100,6 @@ def plan_jobs(
             identity = measured | {"agent": agent.digest or spec.name}
             identity |= {} if suite.estimator == "plain" else {"estimator": suite.estimator}
             identity |= {} if suite.pooled else {"pooled": False}
-            identity |= {"view": "local"} if spec.view == "local" and agent.code_hash else {}
             planned = Result(
                 agent=agent.name,
                 kind=agent.kind,

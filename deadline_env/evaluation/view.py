@@ -16,7 +16,8 @@ from deadline_env.tables import ObservationLayout
 SLOTS = 240
 MAX_RECORDED = 20_000_000  # numbers in one recording. A larger batch is checked for fewer slots
 ROUNDING = 1e-5
-AGREEMENTS = 24  # chance alone gives so many in a row once in 17 million
+# A sequential probability ratio test. By Ville's inequality, an honest node is refused at most once in REFUSE checks.
+LEAK_AGREES, ACCEPT, REFUSE = 0.9, 0.15, 1e7
 MAX_ROUNDS = 200
 
 
@@ -49,15 +50,16 @@ def _is_systematic(player: Player, run: Array, mixed: Array, moves: slice, count
     An honest agent's actions differ too, if its random draws fall otherwise. Then each direction is as likely as the
     other. The two replays come in a random order, so that this also holds for an agent that drifts from call to call.
     """
-    order, agreements = np.random.default_rng(moves.start), 0
+    order, odds = np.random.default_rng(moves.start), 1.0
     for seed in range(1, MAX_ROUNDS):
         actions = {side: _replayed(player, (run, mixed)[side], seed, moves) for side in order.permutation(2)}
         change = _change(actions[1], actions[0], counts)
         agreement = np.vdot(change, total)  # 0 where a rare leak struck in other slots than before
-        agreements, total = agreements + int(agreement > 0), total + change
-        if agreement < 0 or agreements == AGREEMENTS:
+        odds *= 1 + np.sign(agreement) * (2 * LEAK_AGREES - 1)
+        total = total + change
+        if not ACCEPT < odds < REFUSE:
             break
-    return bool(agreements == AGREEMENTS)
+    return bool(odds >= REFUSE)
 
 
 def _change(actions: Array, usual: Array, counts: Array) -> Array:

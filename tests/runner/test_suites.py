@@ -40,7 +40,7 @@ def test_v1_pins_a_bound_for_every_bundled_scenario_that_is_no_looser_than_the_l
     suite = load_suite("v1")
     assert (suite.episodes, suite.slots, suite.evaluation_seed, suite.seeds) == (32, 10_000, 0, 5)
     assert (suite.estimator, suite.ranking) == ("controlled", "gap-by-division")
-    assert set(suite.bounds) == set(suite.scenarios) == set(BUNDLED)
+    assert set(suite.bounds) == set(suite.scenarios) == set(BUNDLED) - {"junction"}
     for name, bound in suite.bounds.items():
         lp = solve(suite.scenarios[name])
         assert name in suite.tracks[bound.track]

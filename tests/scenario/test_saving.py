@@ -33,6 +33,7 @@ DIGESTS = {
     "access-point": "dcf6f2c24edb20e5f89fbf1659b9eb3d6a1253e8220d1241aa8da7b7c3345093",
     "grenoble-fair": "7d60dc4a1f5faafa3ad09c26d4053e5d830ff45d773f67e56234606b1e4816fc",
     "grenoble-hopping": "82124a407b778140d64f3d1f47aa62ff8c78d377e98a13e302125b431a0476d2",
+    "junction": "a5656bbb992fb536d397cabdb7f654dbee7f10d87f274d721cd1f168c00e0189",
 }
 
 

@@ -1,0 +1,3 @@
+from tests.learning.conftest import cli
+
+__all__ = ["cli"]
