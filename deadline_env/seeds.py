@@ -7,7 +7,9 @@ index each have their own bits, so no two triples share a seed.
 from numbers import Integral
 from typing import Literal, get_args
 
-from deadline_env.errors import OptionError
+import numpy as np
+
+from deadline_env.errors import OptionError, whole_number
 
 Purpose = Literal["evaluation", "validation", "training"]
 
@@ -34,7 +36,13 @@ def stream_seeds(purpose: Purpose, seed: int, count: int, *, restart: int = 0) -
     purposes = get_args(Purpose)
     if purpose not in purposes:
         raise OptionError(f"purpose must be one of {', '.join(purposes)}, not {purpose!r}")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    run = int(seed) << 8 | purposes.index(purpose) + 1
+    run = whole_number("seed", seed, 0) << 8 | purposes.index(purpose) + 1
     return [run << 96 | restart << 32 | index for index in range(count)]
+
+
+def is_evaluation_seed(seed: object) -> bool:
+    """Whether evaluation uses this seed, or the one that this generator was made from."""
+    if isinstance(seed, np.random.Generator):
+        seed = getattr(seed.bit_generator.seed_seq, "entropy", None)
+    purpose_and_restart = (1 << 104) - (1 << 32)
+    return isinstance(seed, Integral) and int(seed) & purpose_and_restart == stream_seeds("evaluation", 0, 1)[0]

@@ -3,17 +3,21 @@
 This guards against accidents, not against cheats: the simulator runs in the agent's own process.
 """
 
+import math
+from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import gymnasium as gym
 
 from deadline_env.agent_spec import Division
-from deadline_env.errors import AgentError, OptionError
+from deadline_env.errors import AgentError, OptionError, whole_number
 from deadline_env.families.family import Family, as_family
 from deadline_env.interfaces.common import Source, episode_limit
 from deadline_env.interfaces.node_vector import NodeVectorEnv, node_vector_env
 from deadline_env.interfaces.single import DeadlineEnv
 from deadline_env.interfaces.vector import DeadlineVectorEnv
+from deadline_env.simulator.tally import Tally, Totals
 from deadline_env.tables import compile_tables, structure_of
 
 if TYPE_CHECKING:
@@ -31,7 +35,7 @@ _OPTIONS["structure"] |= {"shared_spaces"}  # which tell the flows that two node
 
 
 class EnvFactory:
-    """Makes envs of one scenario, which show only what a division allows.
+    """Makes envs of one scenario, which show only what a division allows, and count their steps.
 
     | division | options | `env.tables` |
     | --- | --- | --- |
@@ -42,6 +46,9 @@ class EnvFactory:
     Args:
         scenario: A bundled name, a path, a dict, a `Scenario` or `Tables`. Or a family, whose split is then fixed.
         division: "black-box", "structure" or "model".
+        budget: The steps that the agent may take, or `math.inf`. Nothing stops at it. With a budget, the envs refuse
+            the seeds and the networks of evaluation.
+        on_record: What `record` calls, with the agent and the `Totals` of all the envs.
 
     Raises:
         OptionError: If there is no such division, or it may not see a family.
@@ -53,13 +60,41 @@ class EnvFactory:
         8
     """
 
-    def __init__(self, scenario: Source, division: Division) -> None:
+    def __init__(
+        self,
+        scenario: Source,
+        division: Division,
+        *,
+        budget: float | None = None,
+        on_record: Callable[[Any, Totals], object] | None = None,
+    ) -> None:
         if division not in get_args(Division):
             raise OptionError(f"division must be one of {', '.join(get_args(Division))}, not {division!r}")
         self.division = division
         self.__tables: Any = as_family(scenario) or compile_tables(scenario)  # type: ignore[arg-type]
         if isinstance(self.__tables, Family) and division == "black-box":
             raise OptionError("a family has graph observations, which are for the divisions structure and model")
+        self.__budget = math.inf if budget in (None, math.inf) else whole_number("budget", budget, 0)
+        self.__tally = Tally.new(refuses_evaluation=budget is not None, on_record=on_record)
+
+    @property
+    def steps(self) -> int:
+        """The slots that all envs from this factory, and their copies in this process, have played."""
+        return self.__tally.steps
+
+    @property
+    def steps_left(self) -> float:
+        """What remains of the budget: a whole number, 0 or more, or `math.inf` where there is none."""
+        return max(self.__budget - self.steps, 0)
+
+    def record(self, agent: Any) -> None:
+        """Add the agent as it stands to its learning curve, where a run keeps one. This costs no steps.
+
+        Args:
+            agent: Anything that `evaluate` takes.
+        """
+        if self.__tally.on_record is not None:
+            self.__tally.on_record(agent, totals_of(self))
 
     def __call__(self, *, max_episode_steps: int | None = None, **options: Any) -> gym.Env:
         """One Gymnasium env, as from `gym.make`.
@@ -147,11 +182,30 @@ class EnvFactory:
         envs = make_sb3_env(self.__tables, num_envs, seed=seed, purpose=purpose, **self._allowed(options))
         return self._restrict(envs)
 
+    def jax(self, **options: Any) -> Any:
+        """The env in JAX, as from `deadline_env.jax.make`. Its steps cannot be counted, so results say "declared".
+
+        Args:
+            **options: Keywords of `deadline_env.jax.make`. Its `params` hold the model only in the `model` division.
+
+        Returns:
+            The env.
+
+        Raises:
+            OptionError: For an option that is faulty, or closed to the division.
+        """
+        make = import_module("deadline_env.jax").make
+        env = make(self.__tables, hide_model=self.division != "model", **self._allowed(options))
+        self.__tally.counted = False
+        return env
+
     def __repr__(self) -> str:
         return f"EnvFactory({self.__tables.name!r}, {self.division!r})"
 
     def _allowed(self, options: dict[str, Any]) -> dict[str, Any]:
         allowed = _OPTIONS.get(self.division, options)
+        if options.get("split") == "test" and self.__tally.address.refuses_evaluation:
+            raise OptionError("an agent's own envs refuse the test networks: use split 'training' or 'validation'")
         for name, value in options.items():
             is_default = value is None or value is False or (name, value) == ("observation_mode", "flat")
             if name not in allowed and not is_default:
@@ -164,8 +218,9 @@ class EnvFactory:
 
     def _restrict(self, env: Env) -> Env:
         whole: Any = getattr(env, "env", env)  # an env of nodes holds one of the whole network
+        batch = whole.batch
+        batch.count_in(self.__tally.address)
         if self.division != "model":
-            batch = whole.batch
             batch.layout, batch.source = (_Withheld(what, self.division) for what in ("layout", "scenario"))
             if self.division == "black-box":
                 batch.tables = _Withheld("tables", self.division)
@@ -174,6 +229,12 @@ class EnvFactory:
             for each in env, whole:
                 vars(each).update(scenario=batch.source, tables=batch.tables, spec=None)
         return env
+
+
+def totals_of(make_env: EnvFactory) -> Totals:
+    """For whoever runs an agent. It is no method, since the agent is not to learn from it."""
+    tally, source = (vars(make_env)[f"_EnvFactory__{name}"] for name in ("tally", "tables"))
+    return tally.totals(getattr(source, "node_names", ()))
 
 
 class _Withheld:

@@ -106,9 +106,14 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
         """
         if unknown := [str(name) for name in options or () if name != "minari_autoseed"]:
             raise OptionError(f"reset takes no options, but got {', '.join(unknown)}")
+        before = self._np_random, self._np_random_seed
         super().reset(seed=seed)
         if self.np_random is not self._seeded_from:  # a new seed, or a generator that the user has set
-            self.batch.seed([self.np_random])
+            try:
+                self.batch.seed([self.np_random])
+            except OptionError:
+                self._np_random, self._np_random_seed = before
+                raise
             self._seeded_from = self.np_random
         slot = self.batch.reset()
         observation, info = env_part(slot.observation, 0), env_part(slot.info(), 0)

@@ -18,6 +18,7 @@ from deadline_env.simulator.packing import pack_simulation
 from deadline_env.simulator.rules.packets import new_details
 from deadline_env.simulator.slot import ENV_WORDS, Simulation, needs_extended
 from deadline_env.simulator.step import RESTART, SHOW, STEP, advance, all_finite
+from deadline_env.simulator.tally import Address, Meter
 from deadline_env.simulator.threads import ThreadPool
 from deadline_env.tables import ObservationLayout, TablesLike, compile_tables
 
@@ -94,6 +95,7 @@ class Batch:
     """
 
     local_rewards: LocalRewards | None = None
+    _meter: Meter | None = None
 
     def __init__(
         self,
@@ -171,6 +173,11 @@ class Batch:
         self.keep_traffic()
         self.local_rewards = LocalRewards(self.tables, self.num_envs)
 
+    def count_in(self, address: Address) -> None:
+        """From now on, this batch and its copies add what they play to a tally."""
+        self._meter = Meter(address, self.tables.name)
+        self._meter.watch(self._sim)
+
     def traffic(self, env: int) -> tuple[Ints, Ints]:
         """(moves,) one env's attempts and successes in the last call. `keep_traffic` records them without copying."""
         _, attempts, successes = self.traffic_views()
@@ -185,7 +192,7 @@ class Batch:
 
     def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
         """Give each env new streams from a seed or a generator. None keeps the streams that an env has."""
-        check_seeds(seeds, self.num_envs)
+        check_seeds(seeds, self.num_envs, self._meter and self._meter.address)
         streams = self._sim.streams.reshape(self.num_envs, ENV_WORDS)
         for env, seed in enumerate(seeds):
             if seed is not None or not self._seeded[env]:
@@ -198,6 +205,8 @@ class Batch:
             if mask is not None and not np.all(mask):
                 raise OptionError("the first reset must cover every env")
             self.seed([None] * self.num_envs)
+        if self._meter is not None:
+            self._meter.address.note_use()  # a forked process has its envs without loading them
         self._sim.order[:] = RESTART if mask is None else np.where(mask, RESTART, SHOW)
         self._started = True
         self._single_shape = self._action_shape[1:] if self.num_envs == 1 else None
@@ -294,10 +303,12 @@ class Batch:
         self._seeded, self._single_reward, self._single_cost = self._seeded.copy(), empty(1), empty(1)
         reused = state.get("_reused")
         self._reused = reused and tuple(each.copy() for each in reused)
+        if self._meter is not None:
+            self._meter.watch(self._sim)
         self._load_kernels()
 
 
-def check_seeds(seeds: Sequence[Any], envs: int) -> None:
+def check_seeds(seeds: Sequence[Any], envs: int, counted_in: Address | None) -> None:
     if len(seeds) != envs:
         raise OptionError(f"{envs} envs need as many seeds, not {len(seeds)}")
     for seed in seeds:
@@ -305,6 +316,8 @@ def check_seeds(seeds: Sequence[Any], envs: int) -> None:
             seed is None or isinstance(seed, np.random.Generator) or (isinstance(seed, Integral) and int(seed) >= 0)
         ):
             raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    if counted_in:
+        counted_in.check_seeds(seeds)
 
 
 def not_finite(actions: Singles) -> ActionError:

@@ -13,6 +13,7 @@ from deadline_env.simulator.arrays import Ints
 from deadline_env.simulator.batch import Batch, Slot, as_float32, check_seeds
 from deadline_env.simulator.graph_view import MOVE, GraphView, Mask, checked_actions, copy_of, read_only
 from deadline_env.simulator.options import check_count, check_modes
+from deadline_env.simulator.tally import Address
 from deadline_env.tables import Structure, TablesLike, compile_tables, structure_of
 from deadline_env.tables.graph import Graph, blank_graph, env_part, sizes_for
 
@@ -29,6 +30,8 @@ class GraphBatch:
         tables: None for a family.
         sizes: The rows of the graph's tables.
     """
+
+    _counted_in: Address | None = None
 
     def __init__(
         self,
@@ -85,12 +88,18 @@ class GraphBatch:
     def keep_traffic(self) -> None:
         """It is always kept."""
 
+    def count_in(self, address: Address) -> None:
+        """As `Batch.count_in`."""
+        self._counted_in = address
+        for view in self._views.values():
+            view.batch.count_in(address)
+
     def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
         """As `Batch.seed`. In a family, an env's seed also chooses its networks."""
         if not self._family:
             self._views[0].batch.seed(seeds)
             return
-        check_seeds(seeds, self.num_envs)
+        check_seeds(seeds, self.num_envs, self._counted_in)
         for env, seed in enumerate(seeds):
             if seed is not None:
                 self._generators[env] = np.random.default_rng(np.random.default_rng(seed).integers(2**63, size=4))
@@ -142,6 +151,8 @@ class GraphBatch:
             generator = self._generators[env]
             batch = self._batch_of(self._family[int(generator.integers(self._family.networks or ENDLESS))], 1)
             batch.seed([generator])
+            if self._counted_in:
+                batch.count_in(self._counted_in)
             self._views[env] = GraphView(batch, self._graph, env)
         return envs
 

@@ -3,7 +3,7 @@
 The basic model needs none of the steps under `if extended is not None`. With None, the compiler leaves them out.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 from deadline_env.compiled import Bundle, inlined, row, subroutine, wide
 from deadline_env.simulator.arrays import STREAM_WORDS, Floats, Indices, Ints, Network, Scratch, Singles, Words
@@ -25,6 +25,7 @@ from deadline_env.simulator.rules.packets import (
 from deadline_env.simulator.rules.playout import Buffers, show_buffers, start_buffers, step_buffers
 from deadline_env.simulator.rules.requests import request_by_priority, request_shares
 from deadline_env.simulator.rules.targets import Targets, earn_bonuses, show_surpluses, start_targets
+from deadline_env.simulator.rules.totals import RunningTotals, end_episode, new_totals
 
 # Outcomes, arrivals and channels each have a random stream, so that every agent meets the same traffic.
 ENV_WORDS = 3 * STREAM_WORDS
@@ -43,11 +44,19 @@ class Simulation(Bundle):
     targets: Targets
     arrivals: Arrivals
     details: Details
+    totals: RunningTotals
     scratch: Scratch
     by_priority: int
     order: Indices  # (envs,) what the next call does
     slots: Ints  # (envs,)
     streams: Words  # (envs, ENV_WORDS)
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        if "totals" not in values:  # as in a new one, and in a pickle of an earlier release
+            values = values | {
+                "totals": new_totals(len(values["packets"].occupied), values["budgets"], values["targets"])
+            }
+        super().__setstate__(values)
 
 
 def needs_extended(sim: Simulation) -> Extended:
@@ -95,6 +104,7 @@ def play_slot(
 
     # 5. Every packet loses a slot. The successes move on or are delivered, and hopeless packets are dropped.
     touched, earned = move_packets(network, scratch, held, occupied, requests)
+    sim.totals.earned[env] += earned
     if extended is not None:
         earned += earn_bonuses(sim.targets, env, network, scratch)
     sim.slots[env] += 1
@@ -109,6 +119,7 @@ def play_slot(
 @subroutine
 def start_episode(sim: Simulation, extended: Extended, env: int) -> int:
     """Empty queues and buffers, with arrivals and channels in their stationary law. Returns `touched`."""
+    end_episode(sim.totals, env, sim.slots[env], sim.budgets, sim.targets)
     sim.slots[env], (_, arrivals, channels) = 0, _streams(sim, env)
     start_budgets(sim.budgets, env)
     if extended is not None:
