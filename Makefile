@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PACKAGES = deadline_env baselines agents deadline_bench
 
 # What test-oldest and test-newest run: every docstring's example, the pinned trajectories, and each command.
 # The packages come last, or pytest would import their modules twice. Videos need moviepy, which we do not declare.
@@ -11,7 +12,7 @@ MAIN_PATHS = \
 	tests/interfaces/test_docs.py tests/interfaces/test_gymnasium.py tests/interfaces/test_rendering.py \
 	tests/learning/test_commands.py tests/report/test_command.py tests/sweeps/test_commands.py \
 	tests/runner/test_run.py::test_rows_match_evaluate_and_drop_into_pandas \
-	deadline_env baselines agents deadline_bench \
+	$(PACKAGES) \
 	--deselect tests/interfaces/test_rendering.py::test_record_video \
 	--deselect 'tests/interfaces/test_docs.py::test_the_code_on_the_page_runs[rendering.md]'
 # A version, which uv finds or fetches, or the path of an interpreter.
@@ -28,8 +29,10 @@ STACKS ?= $(patsubst tests/stacks/%/requirements.txt,%,$(wildcard tests/stacks/*
 run: $(VENV)/installed
 	$(BIN)/deadline-bench demo
 
+# Many tests start a Python, and where that writes no bytecode, each would compile the packages again.
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # Each `name>=version` in pyproject.toml is installed as `name==version`, so a bound that cannot be met fails.
 # TorchRL comes last, since it needs a newer torch than our lower bound.

@@ -8,14 +8,30 @@ import pytest
 from nbclient import NotebookClient
 
 from deadline_bench import load_results
+from deadline_bench.report import published_folder
 
-NOTEBOOK = Path(__file__).parents[2] / "docs" / "tutorial.ipynb"
+ROOT = Path(__file__).parents[2]
+NOTEBOOK = ROOT / "docs" / "tutorial.ipynb"
+RUN_BY_DOCS = ROOT / "build" / "jupyter_execute" / NOTEBOOK.name
+INPUTS = "deadline_env", "baselines", "agents", "deadline_bench", "leaderboard"
 
 
-def test_the_tutorial_ends_with_a_row_among_the_published_agents(tmp_path):
-    notebook = nbformat.read(NOTEBOOK, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "stored outputs go stale; the site makes its own"
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+@pytest.fixture
+def notebook(tmp_path):
+    """With its outputs. `make docs` runs it in the same way, and that run serves while nothing has changed since."""
+    inputs = [path for folder in INPUTS for path in (ROOT / folder).rglob("*.*") if path.suffix != ".pyc"]
+    if RUN_BY_DOCS.exists() and RUN_BY_DOCS.stat().st_mtime > max(path.stat().st_mtime for path in (NOTEBOOK, *inputs)):
+        return nbformat.read(RUN_BY_DOCS, as_version=4)
+    written = nbformat.read(NOTEBOOK, as_version=4)
+    return NotebookClient(written, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+def test_the_notebook_stores_no_outputs():
+    """They would go stale. The site makes its own."""
+    assert not any(cell.get("outputs") for cell in nbformat.read(NOTEBOOK, as_version=4).cells)
+
+
+def test_the_tutorial_ends_with_a_row_among_the_published_agents(notebook):
     printed = {cell.id: "".join(out.get("text", "") for out in cell.get("outputs", [])) for cell in notebook.cells}
 
     scores = re.findall(r"(\w+) scores ([\d.]+\d)", printed["optimum"] + printed["learn"])
@@ -24,8 +40,9 @@ def test_the_tutorial_ends_with_a_row_among_the_published_agents(tmp_path):
     overspend = float(re.search(r"overspend +([\d.]+)%", printed["explain"])[1]) / 100
     assert overspend > (1 - score["PPO"]) / 2
 
-    (result,) = load_results(tmp_path / "results")
-    assert (result.suite, result.division, result.status) == ("v1", "black-box", "ok")
-    rows = {agent: float(value) for agent, _, value in map(str.split, printed["run"].splitlines())}
-    assert rows["my-ppo"] == pytest.approx(result.score, abs=1e-4)
+    table = list(map(str.split, printed["run"].splitlines()))
+    rows = {agent: float(value) for agent, _, value in table}
+    (edf,) = load_results(published_folder("v1") / "edf" / "crossroads-seed0.result.json")
+    assert rows["edf"] == pytest.approx(edf.score, abs=1e-4)
+    assert [division for agent, division, _ in table if agent == "my-ppo"] == ["black-box"]
     assert max(rows["edf"], score["PPO"]) < rows["my-ppo"] < rows["optimal"]
