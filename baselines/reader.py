@@ -47,6 +47,12 @@ def reader_for(tables: Tables, layout: ObservationLayout) -> Reader:
     )
 
 
+def number_backlogs(tables: Tables) -> tuple[Ints, int]:
+    """Each queue's backlog, and how many there are. A backlog is one flow's packets at one node."""
+    backlogs, queue_backlog = np.unique(tables.queue_node * tables.num_flows + tables.queue_flow, return_inverse=True)
+    return queue_backlog.astype(np.int64), len(backlogs)
+
+
 def spare_marks(tables: Tables, layout: ObservationLayout, slots: int) -> Floats:
     """(nodes,) for `has_spare`: the debt that a node shows when it has saved so many slots' spending."""
     marks, reserve = np.full(tables.num_nodes, np.inf), slots * tables.slot_cost

@@ -82,7 +82,7 @@ class Actor(Policy):
         known, evidence, settings, temperature = self.known, self.evidence, self.settings, self.temperature
         self.values = critic_values(known, evidence, temperature, settings.optimism, settings.earliness)
         self._temperatures = move_temperatures(known, temperature, settings.contest_temperature)
-        self._rng: np.random.Generator | None = None
+        self.reseed(0)
 
     def act(self, observations: Singles, rng: np.random.Generator | None) -> tuple[Singles, Decision]:
         known = self.known
@@ -100,8 +100,6 @@ class Actor(Policy):
         if given.ndim not in (1, 2) or given.shape[-1] != self.layout.size:
             size = self.layout.size
             raise AgentError(f"packet-ac needs observations of shape ({size},) or (envs, {size}), not {given.shape}")
-        if not deterministic and self._rng is None:
-            self.reseed(0)
         with one_thread():
             actions, _ = self.act(np.atleast_2d(given), None if deterministic else self._rng)
         return (actions if given.ndim == 2 else actions[0]), None

@@ -3,9 +3,8 @@
 import numpy as np
 
 from baselines.base import Ranker, Rows, State
-from baselines.heuristics.backlogs import number_backlogs
 from baselines.heuristics.next_hop import NextHops
-from baselines.reader import Reader, chance_now, clear_counts, count_packets, find_occupied, moves_of
+from baselines.reader import Reader, chance_now, clear_counts, count_packets, find_occupied, moves_of, number_backlogs
 from deadline_env.compiled import Bundle, lean_kernel
 from deadline_env.tables.arrays import DELIVERED, Floats, Ints
 

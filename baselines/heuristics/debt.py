@@ -3,10 +3,9 @@
 import numpy as np
 
 from baselines.base import Ranker, Rows, State
-from baselines.heuristics.backlogs import number_backlogs
 from baselines.heuristics.next_hop import NextHops
 from baselines.heuristics.routes import Routes
-from baselines.reader import Reader, find_occupied, moves_of, packets_in
+from baselines.reader import Reader, find_occupied, moves_of, number_backlogs, packets_in
 from deadline_env.compiled import Bundle, lean_kernel
 from deadline_env.tables.arrays import Floats, Ints, Tables
 from deadline_env.tables.sweep import moves_by_slots_left

@@ -91,9 +91,8 @@ class ValueDensity(Ranker):
     def _scores(self, observations: Rows, memory: State) -> Rows:
         scores, parts = self._new_scores(len(observations)), self._whole
         if self._has_bonus:
-            parts = present_weights(self.tables, self.layout, observations) / np.maximum(
-                self.tables.full_weight, 1e-300
-            )
+            weights = present_weights(self.tables, self.layout, observations)
+            parts = weights / np.maximum(self.tables.full_weight, 1e-300)
         _score(self._rule, observations, parts, scores)
         return scores
 

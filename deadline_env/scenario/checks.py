@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Protocol
 
@@ -156,17 +156,17 @@ def _free_hops(scenario: Parts, links: set[LinkName]) -> dict[int, float]:
         senders[target].append(source)
     hops = {}
     for destination, indices in by_destination.items():
-        distance = _distances(destination, senders)
+        distance = hop_counts(senders, destination)
         hops.update({index: distance.get(scenario.flows[index].ends[0], math.inf) for index in indices})
     return hops
 
 
-def _distances(destination: str, senders: dict[str, list[str]]) -> dict[str, int]:
-    distance = {destination: 0}
-    frontier = [destination]
+def hop_counts(neighbours: Mapping[str, list[str]], start: str, end: str | None = None) -> dict[str, int]:
+    """Fewest hops from `start`, on paths that do not go on from `end`."""
+    distance, frontier = {start: 0}, [start]
     for node in frontier:
-        for sender in senders.get(node, ()):
-            if sender not in distance:
-                distance[sender] = distance[node] + 1
-                frontier.append(sender)
+        for neighbour in neighbours.get(node, ()) if node != end else ():
+            if neighbour not in distance:
+                distance[neighbour] = distance[node] + 1
+                frontier.append(neighbour)
     return distance

@@ -1,10 +1,10 @@
 """Where each flow's packets can be, and with how many slots left."""
 
-from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from deadline_env.scenario.checks import hop_counts
 from deadline_env.scenario.model import Flow, Scenario
 
 Neighbours = dict[str, list[str]]
@@ -43,22 +43,9 @@ class PathFinder:
             return
         source, destination = flow.ends
         if destination not in self._hops_to:
-            self._hops_to[destination] = _distances(self._behind, destination)
+            self._hops_to[destination] = hop_counts(self._behind, destination)
         hops_left = self._hops_to[destination]
-        for node, done in _distances(self._ahead, source, end=destination).items():
+        for node, done in hop_counts(self._ahead, source, end=destination).items():
             if node != destination and node in hops_left and hops_left[node] <= deadline - done:
                 in_time = [ahead for ahead in self._ahead[node] if hops_left.get(ahead, deadline) < deadline - done]
                 yield Stop(node, hops_left[node], deadline - done, in_time)
-
-
-def _distances(neighbours: Neighbours, start: str, end: str | None = None) -> dict[str, int]:
-    """Fewest hops from `start`, on paths that do not go on from `end`."""
-    distance = {start: 0}
-    frontier = deque([start])
-    while frontier:
-        node = frontier.popleft()
-        for neighbour in neighbours[node] if node != end else ():
-            if neighbour not in distance:
-                distance[neighbour] = distance[node] + 1
-                frontier.append(neighbour)
-    return distance
