@@ -317,7 +317,7 @@ def _brief_infos(envs: int) -> list[dict[str, Any]]:
 
 def _step_infos(slot: Slot) -> list[dict[str, Any]]:
     """Plain dicts over row views. A dict display is twice as fast as `dict(zip(...))`, and this runs every step."""
-    if slot.attempts is not None or slot.action_mask is not None:
+    if slot.attempts is not None or hasattr(slot, "action_mask"):
         return [info | {"TimeLimit.truncated": False} for info in _split_info(slot)]
     rows = zip(slot.delivered, slot.dropped, slot.usage, slot.cost.tolist(), strict=False)
     return [

@@ -158,6 +158,7 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
 
     def _show(self, observation: Any, info: dict[str, Any]) -> None:
         parts: dict[str, Any] = {name: [part] for name, part in (info | {"observation": observation}).items()}
+        parts.pop("action_mask", None)
         self._last = Slot(**parts, reward=np.zeros(1))
         if self.render_mode == "human":
             self.render()

@@ -258,7 +258,7 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
             final_observation[env] = env_part(last.observation, env)
         merged = {name: _where(ended, fresh.info()[name], values) for name, values in last.info().items()}
         final_info = _with_masks({name: _where(ended, values, 0) for name, values in last.info().items()}, ended)
-        self._show(fresh._replace(**merged))
+        self._show(fresh._replace(**{name: merged[name] for name in merged.keys() - {"action_mask"}}))
         info = _with_masks(merged, np.ones_like(ended))
         return fresh.observation, info | _with_masks({"final_obs": final_observation, "final_info": final_info}, ended)
 

@@ -40,7 +40,6 @@ class Slot(NamedTuple):
         arrived: (envs, flows) the packets new in `observation`, and those that were hopeless at once.
         attempts: (envs, moves) like `arrived` and `successes`, None without `detailed_info`.
         successes: (envs, moves)
-        action_mask: (envs, choices) 1 for waiting and for the moves that hold a packet. None unless the nodes choose.
 
     Example:
         >>> sorted(Batch("relay", 2).reset().info())
@@ -56,15 +55,12 @@ class Slot(NamedTuple):
     arrived: Ints | None = None
     attempts: Ints | None = None
     successes: Ints | None = None
-    action_mask: NDArray[np.int8] | None = None
 
     def info(self) -> dict[str, Any]:
         """As a vector env's info."""
         info = {"delivered": self.delivered, "dropped": self.dropped, "usage": self.usage, "cost": self.cost}
         if self.attempts is not None:
             info.update(arrived=self.arrived, attempts=self.attempts, successes=self.successes)  # type: ignore[arg-type]
-        if self.action_mask is not None:
-            info["action_mask"] = self.action_mask
         return info
 
 

@@ -48,6 +48,15 @@ class Choices:
         return masks
 
 
+class ChoiceSlot(Slot):
+    """The mask is no field, since programs unpack a `Slot`."""
+
+    action_mask: NDArray[np.int8]
+
+    def info(self) -> dict[str, Any]:
+        return super().info() | {"action_mask": self.action_mask}
+
+
 class ChoiceBatch(Batch):
     """A `Batch` whose actions are (envs, nodes) choices, and whose slots hold an `action_mask`."""
 
@@ -67,9 +76,10 @@ class ChoiceBatch(Batch):
         return self.choices.masks(self._shown)
 
     def _advance(self, actions: Singles) -> Slot:
-        slot = super()._advance(actions)
+        slot = ChoiceSlot(*super()._advance(actions))
         self._shown = slot.observation.copy()  # the agent may write to its own
-        return slot._replace(action_mask=self.action_masks().view(np.int8))
+        slot.action_mask = self.action_masks().view(np.int8)
+        return slot
 
 
 def require_one_attempt(tables: Structure) -> None:

@@ -31,7 +31,7 @@ class LocalRewards:
         final = np.flatnonzero(tables.move_next == DELIVERED)
         flow = tables.queue_flow[tables.move_queue[final]]
         column_of, everyone = {node: [at] for at, node in enumerate(senders.tolist())}, list(range(len(senders)))
-        self._parts = (
+        self.parts = (
             Parts(count=len(final), index=final, node=column[final], weight=tables.full_weight[flow]),
             _equal_parts([column_of.get(node, everyone) for node in tables.budgeted.tolist()]),
             _equal_parts([np.unique(column[final[flow == each]]).tolist() for each in tables.targeted]),
@@ -41,7 +41,7 @@ class LocalRewards:
     def update(self, sim: Simulation, delivered: Ints, usage: Floats) -> None:
         """Take in a step of a batch that keeps its traffic."""
         self.last = np.zeros(self.last.shape)
-        _split(*self._parts, sim, delivered, usage, self.last)
+        _split(*self.parts, sim, delivered, usage, self.last)
 
 
 def _equal_parts(payers: list[list[int]]) -> Parts:
