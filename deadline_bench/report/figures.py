@@ -16,9 +16,11 @@ from baselines.registry import HEURISTICS
 from deadline_bench import plot_style
 from deadline_bench.plot_style import plain
 from deadline_bench.report import estimates
+from deadline_bench.report.cells import Cell
+from deadline_bench.report.entries import fixed
 from deadline_bench.report.estimates import Estimate, Floats
-from deadline_bench.report.standings import Cell, Ranking, Report, Standing
-from deadline_bench.report.tables import fixed, run_marks
+from deadline_bench.report.standings import Ranking, Report, Standing
+from deadline_bench.report.tables import run_marks
 
 WIDTH, NARROW_WIDTH = 7.0, 3.7  # inches: a paper's full text width, and a phone's
 PANELS_IN_A_ROW = 3

@@ -4,10 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from deadline_bench import plot_style
+from deadline_bench.report.cells import Cell
+from deadline_bench.report.entries import NOTHING, Entry, Table, estimate_entry, share_entry
 from deadline_bench.report.estimates import Estimate, paired_lead
 from deadline_bench.report.figures import Plot
-from deadline_bench.report.standings import Cell, Report
-from deadline_bench.report.tables import NOTHING, Entry, Table, estimate_entry, fixed, run_count_entry, run_marks
+from deadline_bench.report.standings import Report
+from deadline_bench.report.tables import run_count_entry, run_marks
 
 MOST_CURVES = 6
 
@@ -23,7 +25,7 @@ def family_table(report: Report, family: str) -> Table | None:
             Entry(cell.agent),
             Entry(report.divisions[cell.agent]),
             estimate_entry(Estimate(1 - score, 1 - high, 1 - low), report.decimals, run_marks([cell])),
-            Entry(fixed(worst), worst),
+            share_entry(worst),
             NOTHING if cell is best else estimate_entry(paired_lead(best.sample, cell.sample), report.decimals),
             run_count_entry([cell]),
         ])  # fmt: skip

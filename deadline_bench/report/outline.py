@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from deadline_bench.report import figures, lives, tables
+from deadline_bench.report.entries import Table
 from deadline_bench.report.estimates import RESAMPLES
 from deadline_bench.report.figures import Plot
 from deadline_bench.report.standings import OVERALL, Ranking, Report
-from deadline_bench.report.tables import Table
 
 METHOD = (
     "A score is weighted timely throughput, with any bonuses for targets and less a charge for overspent budgets, as a "

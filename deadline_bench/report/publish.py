@@ -12,12 +12,13 @@ from pathlib import Path
 
 import agents
 from deadline_bench.report import tables
+from deadline_bench.report.cells import Cell
+from deadline_bench.report.entries import NOTHING, Entry, Table, estimate_entry
 from deadline_bench.report.estimates import Estimate
 from deadline_bench.report.figures import Plot, leaders
 from deadline_bench.report.formats import markdown
 from deadline_bench.report.outline import Section, outline, plots, summary
-from deadline_bench.report.standings import OVERALL, Cell, Ranking, Report, Standing, load_report
-from deadline_bench.report.tables import NOTHING, Entry, Table
+from deadline_bench.report.standings import OVERALL, Ranking, Report, Standing, load_report
 from deadline_bench.results import Result
 from deadline_env.errors import DeadlineError, OptionError
 from deadline_env.files import write_atomically
@@ -90,7 +91,7 @@ def _beside_trained(unseen: Report, current: Report) -> list[str]:
 
 
 def _score(cell: Cell) -> Entry:
-    return tables.estimate_entry(cell.score, 3, tables.run_marks([cell]))
+    return estimate_entry(cell.score, 3, tables.run_marks([cell]))
 
 
 def _commands(report: Report) -> list[str]:
@@ -177,7 +178,7 @@ def _gap(standing: Standing) -> Entry:
     if standing.mean_gap is None:
         return NOTHING
     percent = Estimate(*(100 * end for end in standing.mean_gap))
-    entry = tables.estimate_entry(percent, 2)
+    entry = estimate_entry(percent, 2)
     return entry._replace(text=f"{entry.text}%")
 
 

@@ -1,24 +1,32 @@
-"""The report's tables as plain text, with no markup. Each format escapes and lays out these same tables."""
+"""The report's tables of rankings, scores and training."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import repeat
 from statistics import fmean
-from typing import NamedTuple
 
+from deadline_bench.report.cells import Cell, Denominator
+from deadline_bench.report.entries import (
+    DECIMALS,
+    FEWER_RUNS,
+    INCOMPLETE,
+    MISSED,
+    NOTHING,
+    PARTIAL,
+    PLAIN,
+    SINGLE_RUN,
+    Entry,
+    Table,
+    estimate_entry,
+    fixed,
+    margin_text,
+    number_entry,
+    rate_entry,
+    seconds_entry,
+    share_entry,
+)
 from deadline_bench.report.estimates import Estimate
-from deadline_bench.report.standings import OVERALL, Cell, Denominator, Ranking, Report
+from deadline_bench.report.standings import OVERALL, Ranking, Report
 
-DECIMALS = 3
-SINGLE_RUN, INCOMPLETE, PARTIAL, FEWER_RUNS, PLAIN, MISSED = "†", "‡", "§", "¶", "°", "*"
-MEANING_OF_MARK = {
-    SINGLE_RUN: "A single run: the interval holds evaluation noise only, and says nothing of another training run.",
-    INCOMPLETE: "Some runs failed or were skipped, and the mean is over the rest.",
-    PARTIAL: "Over only those scenarios that both agents finished.",
-    FEWER_RUNS: "Fewer training runs than the suite asks for. The interval allows for that.",
-    PLAIN: "The plain score, which is noisier, since the controlled one could not be computed here.",
-    MISSED: "Below the target. The score already lacks the bonus for that.",
-}
 TITLE_OF_TRACK = {OVERALL: "Both tracks", "attainable": "Optimum attainable", "bound": "Optimum is an upper bound"}
 MEANING_OF_TRACK = {
     OVERALL: "Scores are shares of the optimum where it is attainable, and of an upper bound elsewhere.",
@@ -31,53 +39,6 @@ MEANING_OF_DIVISION = {
     "structure": "also the network, but no chances or rates",
     "model": "the whole scenario",
 }
-
-
-class Entry(NamedTuple):
-    """One cell of a table."""
-
-    text: str
-    number: float | None = None  # what it sorts by
-    detail: str = ""  # its interval
-    marks: str = ""
-    best: bool = False
-    absent: bool = False  # a word that stands for a missing number
-
-
-class Table(NamedTuple):
-    title: str
-    caption: str
-    columns: list[str]
-    rows: list[list[Entry]]
-    footer: Sequence[list[Entry]] = ()
-
-    @classmethod
-    def of(cls, title: str, caption: str, records: Sequence[Mapping[str, Entry | None]]) -> "Table":
-        """From rows of entries by column. A column that is None in every row is left out."""
-        columns = [name for name in (records[0] if records else ()) if any(row[name] for row in records)]
-        return cls(title, caption, columns, [[row[name] or NOTHING for name in columns] for row in records])
-
-    @property
-    def notes(self) -> list[str]:
-        """The meaning of each mark that the table uses."""
-        used = {mark for row in self.rows for entry in row for mark in entry.marks}
-        return [f"{mark} {meaning}" for mark, meaning in MEANING_OF_MARK.items() if mark in used]
-
-    @property
-    def texts(self) -> list[list[str]]:
-        """The rows for a terminal."""
-        return [[f"{entry.text} {entry.detail}".rstrip() + entry.marks for entry in row] for row in self.rows]
-
-    @property
-    def numeric(self) -> list[bool]:
-        """For each column, whether it holds numbers."""
-        return [
-            any(row[index].number is not None or row[index].absent for row in self.rows)
-            for index in range(len(self.columns))
-        ]
-
-
-NOTHING = Entry("–", absent=True)
 
 
 def ranking_table(report: Report, ranking: Ranking) -> Table:
@@ -118,10 +79,10 @@ def score_table(report: Report, ranking: Ranking) -> Table:
     lines = {word.capitalize(): [_denominator_entry(one) for one in denominators]}
     if any(one.bound and one.bound.method != "lp" for one in denominators):
         lines["Method"] = [Entry(one.bound.method if one.bound else "lp") for one in denominators]
-        lines["LP's value"] = [_rate(one.lp_optimum or one.optimum) for one in denominators]
+        lines["LP's value"] = [rate_entry(one.lp_optimum or one.optimum) for one in denominators]
     if any(one.exact_score for one in denominators):
-        lines["Exact optimum"] = [_rate(one.exact_optimum) for one in denominators]
-        lines["Exact optimum's score"] = [_share(one.exact_score) for one in denominators]
+        lines["Exact optimum"] = [rate_entry(one.exact_optimum) for one in denominators]
+        lines["Exact optimum's score"] = [share_entry(one.exact_score) for one in denominators]
     footer = [[Entry(label), *[Entry("")] * report.by_division, *entries] for label, entries in lines.items()]
     caption = (
         f"Mean score over runs, as a share of the {word}, with its 95% interval. The highest mean"
@@ -167,8 +128,8 @@ def scenario_table(report: Report, scenario: str) -> Table:
     if denominator.bound:
         caption += f" Its method is {denominator.bound.method}."
     if denominator.exact_score:
-        caption += f" The exact optimum is {_rate(denominator.exact_optimum).text}, a score of "
-        caption += f"{_share(denominator.exact_score).text}."
+        caption += f" The exact optimum is {rate_entry(denominator.exact_optimum).text}, a score of "
+        caption += f"{share_entry(denominator.exact_score).text}."
     return Table.of(scenario, caption, [_details(report, cell) for cell in report.cells_on(scenario) if cell.runs])
 
 
@@ -196,7 +157,7 @@ def target_table(report: Report, scenario: str) -> Table | None:
     for flow, target in cells[0].runs[0].target.items():
         ratios = [fmean(run.delivery_ratio.get(flow, 0) for run in cell.runs) for cell in cells]
         marks = [MISSED * (round(ratio, DECIMALS) < round(target, DECIMALS)) for ratio in ratios]
-        rows.append([Entry(flow), _share(target), *map(Entry, map(fixed, ratios), ratios, repeat(""), marks)])
+        rows.append([Entry(flow), share_entry(target), *map(Entry, map(fixed, ratios), ratios, repeat(""), marks)])
     caption = "The share of each flow's packets that arrive in time, as a mean over runs, beside the share required."
     return Table(f"Delivery ratios on {scenario}", caption, ["Flow", "Target", *(cell.agent for cell in cells)], rows)
 
@@ -229,16 +190,6 @@ def score_entry(report: Report, cell: Cell) -> Entry:
     return estimate_entry(cell.score, report.decimals, marks, best=best)
 
 
-def estimate_entry(estimate: Estimate | None, decimals: int, marks: str = "", *, best: bool = False) -> Entry:
-    if estimate is None:
-        return NOTHING
-    return Entry(fixed(estimate.value, decimals), estimate.value, _margin(estimate.margin, decimals), marks, best)
-
-
-def number_entry(number: float | None, form: str, unit: str = "") -> Entry:
-    return NOTHING if number is None else Entry(format(number, form).removesuffix(".") + unit, number)
-
-
 def run_count_entry(cells: Sequence[Cell], marks: str = "") -> Entry:
     """The runs on a scenario, from the fewest to the most."""
     counts = sorted({len(cell.runs) for cell in cells if cell.runs})
@@ -251,23 +202,13 @@ def run_marks(cells: Sequence[Cell]) -> str:
     return SINGLE_RUN * any(cell.lacks_repeats for cell in cells) + FEWER_RUNS * any(cell.lacks_runs for cell in cells)
 
 
-def printable(text: str) -> str:
-    """On one line, with no characters that steer a terminal or reorder the text around them."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _margin(margin: float, decimals: int) -> str:
-    # Rounded up, so that a small margin never reads as none.
-    return f"± {fixed(math.ceil(round(margin * 10**decimals, 6)) / 10**decimals, decimals)}"
-
-
 def _denominator_entry(denominator: Denominator) -> Entry:
     """With its margin, where that reaches the digits shown."""
-    entry = _rate(denominator.optimum)
+    entry = rate_entry(denominator.optimum)
     if denominator.bound is None or entry.number is None:
         return entry
     decimals, (low, high) = len(entry.text.partition(".")[2]), denominator.bound.interval
-    return entry._replace(detail=_margin((high - low) / 2, decimals)) if high - low > 10**-decimals else entry
+    return entry._replace(detail=margin_text((high - low) / 2, decimals)) if high - low > 10**-decimals else entry
 
 
 def _group(report: Report, agent: str) -> dict[str, Entry | None]:
@@ -284,25 +225,8 @@ def _details(report: Report, cell: Cell) -> dict[str, Entry | None]:
         "Of exact optimum": of_exact and estimate_entry(of_exact, report.decimals),
         "Runs": run_count_entry([cell]),
         "Steps": number_entry(cell.mean("training_steps"), ",.0f"),
-        "Wall time": _seconds(cell.mean("training_wall_seconds")),
-        "CPU time": _seconds(cell.mean("training_cpu_seconds")),
-        "Overspend": _share(cell.mean("total_overspend")),
+        "Wall time": seconds_entry(cell.mean("training_wall_seconds")),
+        "CPU time": seconds_entry(cell.mean("training_cpu_seconds")),
+        "Overspend": share_entry(cell.mean("total_overspend")),
         "Actions": Entry((first.action_mode or "share") + ("" if first.deterministic else ", sampled")),
     }
-
-
-def _seconds(number: float | None) -> Entry:
-    return number_entry(number, ",.1f" if (number or 0) < 10 else ",.0f", " s")
-
-
-def _rate(number: float | None) -> Entry:
-    return number_entry(number, "#.5g")
-
-
-def _share(number: float | None) -> Entry:
-    return NOTHING if number is None else Entry(fixed(number), number)
-
-
-def fixed(number: float, decimals: int = DECIMALS) -> str:
-    # The first rounding keeps a last-bit difference between machines from changing a digit.
-    return f"{round(number, 12):z.{decimals}f}".replace("-", "−")

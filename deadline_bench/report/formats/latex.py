@@ -3,9 +3,9 @@
 import unicodedata
 from collections.abc import Sequence
 
+from deadline_bench.report.entries import Entry, Table, printable
 from deadline_bench.report.outline import Section, method_text, provenance, summary
 from deadline_bench.report.standings import Report
-from deadline_bench.report.tables import Entry, Table, printable
 
 LONG_TEXT = 40  # a column with more characters than this wraps
 ROWS_ON_A_PAGE = 40

@@ -4,9 +4,9 @@ import html
 import re
 from collections.abc import Sequence
 
+from deadline_bench.report.entries import Entry, Table, printable
 from deadline_bench.report.outline import Section, method_text, provenance, summary
 from deadline_bench.report.standings import Report
-from deadline_bench.report.tables import Entry, Table, printable
 
 # Besides Markdown's own signs: mathematics ($), and what GitHub would turn into links (@, #, ://, www.).
 SPECIAL = re.compile(r"[\\`*_\[\]|~$@#]|:(?=\S)|(?<=www)\.", re.IGNORECASE)

@@ -13,10 +13,10 @@ from markupsafe import Markup
 
 from deadline_bench import plot_style
 from deadline_bench.report import figures, tables
+from deadline_bench.report.entries import Entry, Table, printable
 from deadline_bench.report.figures import Plot
 from deadline_bench.report.outline import Section, method_text, provenance, summary
 from deadline_bench.report.standings import Report
-from deadline_bench.report.tables import Entry, Table
 from deadline_env.errors import ScenarioError, ScenarioWarning
 from deadline_env.rendering import network_svg
 
@@ -42,7 +42,7 @@ def document(report: Report, sections: Sequence[Section]) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"printable": tables.printable, "data_url": _data_url, "shade": _shade, "digest": _digest}
+    environment.filters |= {"printable": printable, "data_url": _data_url, "shade": _shade, "digest": _digest}
     environment.filters["breakable"] = _breakable
     environment.tests["table"] = lambda part: isinstance(part, Table)
     return environment.from_string(template).render(
@@ -76,7 +76,7 @@ def _card(report: Report, name: str) -> Card:
 
 def _breakable(text: str) -> Markup:
     """Escaped, with leave to wrap inside a name such as my_module:factory."""
-    return Markup("<wbr>").join(re.split(r"(?<=[:_/])(?=\w)", tables.printable(text)))
+    return Markup("<wbr>").join(re.split(r"(?<=[:_/])(?=\w)", printable(text)))
 
 
 def _data_url(plot: Plot, narrow: bool = False) -> str:

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from deadline_bench.report.entries import printable
 from deadline_bench.report.estimates import Estimate
 from deadline_bench.report.standings import Report
-from deadline_bench.report.tables import printable
 
 Row = dict[str, Any]
 
