@@ -20,7 +20,7 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace files there that were edited.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print rankings, scores and comparisons as JSON.")] = False,
 ) -> None:
-    """Turn results into an HTML page, Markdown, CSV, LaTeX and plots."""
+    """Turn results into an HTML page, Markdown, CSV, LaTeX, plots and marl-eval's JSON."""
     if not folders and not published:
         raise OptionError("name a folder of results, as in `deadline-bench report results`, or give --published")
     if suite and not published:

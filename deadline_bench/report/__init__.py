@@ -1,6 +1,6 @@
 """From result files to tables, plots and a page.
 
-estimates → standings → tables, figures → formats → writing. `publish` makes the project's own leaderboard.
+estimates → cells → standings → tables and plots → outline → formats → writing. `publish` makes our own leaderboard.
 """
 
 from deadline_bench.report.standings import Report, load_report, published_folder

@@ -8,6 +8,7 @@ from deadline_bench.report.estimates import Estimate
 
 DECIMALS = 3
 SINGLE_RUN, INCOMPLETE, PARTIAL, FEWER_RUNS, PLAIN, MISSED = "†", "‡", "§", "¶", "°", "*"
+OVER_BUDGET, STAND_IN = "!", "="
 MEANING_OF_MARK = {
     SINGLE_RUN: "A single run: the interval holds evaluation noise only, and says nothing of another training run.",
     INCOMPLETE: "Some runs failed or were skipped, and the mean is over the rest.",
@@ -15,6 +16,8 @@ MEANING_OF_MARK = {
     FEWER_RUNS: "Fewer training runs than the suite asks for. The interval allows for that.",
     PLAIN: "The plain score, which is noisier, since the controlled one could not be computed here.",
     MISSED: "Below the target. The score already lacks the bonus for that.",
+    OVER_BUDGET: "A run trained for more steps than the suite allows, so the agent has no rank.",
+    STAND_IN: "Where no node has a budget, ppo-lagrangian is the same algorithm as ppo, and has its runs.",
 }
 
 
@@ -68,7 +71,13 @@ NOTHING = Entry("–", absent=True)
 def estimate_entry(estimate: Estimate | None, decimals: int, marks: str = "", *, best: bool = False) -> Entry:
     if estimate is None:
         return NOTHING
-    return Entry(fixed(estimate.value, decimals), estimate.value, margin_text(estimate.margin, decimals), marks, best)
+    margin = "" if math.isnan(estimate.margin) else margin_text(estimate.margin, decimals)
+    return Entry(fixed(estimate.value, decimals), estimate.value, margin, marks, best)
+
+
+def amount_entry(estimate: Estimate | None) -> Entry:
+    """A total of any size."""
+    return estimate_entry(estimate, 0 if estimate and abs(estimate.value) >= 100 else 1)
 
 
 def number_entry(number: float | None, form: str, unit: str = "") -> Entry:
@@ -89,7 +98,7 @@ def share_entry(number: float | None) -> Entry:
 
 def fixed(number: float, decimals: int = DECIMALS) -> str:
     # The first rounding keeps a last-bit difference between machines from changing a digit.
-    return f"{round(number, 12):z.{decimals}f}".replace("-", "−")
+    return f"{round(number, 12):z,.{decimals}f}".replace("-", "−")
 
 
 def printable(text: str) -> str:

@@ -6,8 +6,9 @@ evaluation traffic, whose luck no resampling of runs can show, so it is added fr
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,10 @@ class Estimate(NamedTuple):
     def margin(self) -> float:
         return (self.high - self.low) / 2
 
+    def complement(self) -> "Estimate":
+        """1 less it: the gap of a score, or the chance of the opposite."""
+        return Estimate(1 - self.value, 1 - self.high, 1 - self.low)
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -42,6 +47,8 @@ class Sample:
     episodes: int
     key: str  # seeds the resampling, so that no estimate depends on which other agents are in the report
     episode_errors: Floats | None = None  # (episodes,): each one's part in `noise`, which is their norm
+    policies: str | None = None  # names trained policies that other samples share, and that are drawn for all at once
+    run_of_policy: tuple[int, ...] = ()  # each one's index in `scores`, or -1 if it has no score here
 
     @classmethod
     def from_episodes(cls, scores: ArrayLike, episode_scores: ArrayLike, key: str) -> "Sample":
@@ -55,6 +62,12 @@ class Sample:
         """For results with no episode scores: the half-widths of the runs' own 95% intervals."""
         noise = math.sqrt(np.mean(np.square(margins))) / stdtrit(max(episodes - 1, 1), UPPER_LEVEL)
         return cls(np.sort(np.asarray(scores, dtype=float)), float(noise), episodes, key)
+
+    def sharing(self, policies: str, scores: Mapping[int, float], seeds: Sequence[int]) -> "Sample":
+        """The same runs, as those of policies that play other scenarios too. `scores` is by seed, one of `seeds`."""
+        order = sorted(scores, key=scores.__getitem__)
+        places = tuple(order.index(seed) if seed in scores else -1 for seed in seeds)
+        return replace(self, policies=policies, run_of_policy=places)
 
     @cached_property
     def mean(self) -> float:
@@ -77,7 +90,13 @@ class Sample:
         runs = len(self.scores)
         # The plain bootstrap's variance is too small by (runs - 1) / runs.
         deviations = (self.scores - self.mean) * math.sqrt(runs / max(runs - 1, 1))
-        drawn = deviations[random.randint(runs, size=(RESAMPLES, runs), dtype=np.int64)]
+        picks = random.randint(runs, size=(RESAMPLES, runs), dtype=np.int64)
+        if self.policies:
+            shared = _random(self.policies).choice(self.run_of_policy, (RESAMPLES, len(self.run_of_policy)))
+            # Policies with no score here go last, and this sample's own draws stand in for those that remain.
+            shared = np.take_along_axis(shared, np.argsort(shared < 0, kind="stable"), axis=1)[:, :runs]
+            picks = np.where(shared < 0, picks, shared)
+        drawn = deviations[picks]
         if self.episode_errors is None:
             return drawn, self.noise * random.standard_normal((RESAMPLES, 1))
         return drawn, _episode_weights(RESAMPLES, self.episodes) @ self.episode_errors[:, None]
@@ -204,12 +223,19 @@ def _percentiles(replicates: Floats, samples: Sequence[Sample]) -> tuple[float, 
 
 def _effective_quantile(replicates: Floats, samples: Sequence[Sample]) -> float:
     """Student's quantile for a statistic, from the part of its variance that each error explains."""
-    errors = np.concatenate([sample.mean_errors for sample in samples])
-    sizes = np.einsum("ij,ij->i", errors, errors)
-    explained = (errors @ (replicates - replicates.mean())) ** 2 / np.where(sizes > 0, sizes, 1)
-    # Each scenario has runs of its own, but one set of episodes tells the traffic's part in all of them.
-    between_runs, traffic = explained[0::2].tolist(), float(explained[1::2].sum())
-    return _quantile([*between_runs, traffic], [*(sample.freedoms[0] for sample in samples), samples[0].freedoms[1]])
+    centred = replicates - replicates.mean()
+
+    def explained(errors: Floats) -> float:
+        return float((errors @ centred) ** 2 / (errors @ errors or 1))
+
+    # A scenario has runs of its own, unless it shares policies. One set of episodes tells the traffic's part in all.
+    groups = defaultdict(list)
+    for index, sample in enumerate(samples):
+        groups[sample.policies or index].append(sample)
+    variances = [explained(np.sum([sample.mean_errors[0] for sample in group], axis=0)) for group in groups.values()]
+    freedoms = [min(sample.freedoms[0] for sample in group) for group in groups.values()]
+    traffic = sum(explained(sample.mean_errors[1]) for sample in samples)
+    return _quantile([*variances, traffic], [*freedoms, samples[0].freedoms[1]])
 
 
 def _quantile(variances: Sequence[float], freedoms: Sequence[int]) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from deadline_bench.report import figures, lives, tables
+from deadline_bench.report import curves, figures, glossary, lives, tables
 from deadline_bench.report.entries import Table
 from deadline_bench.report.estimates import RESAMPLES
 from deadline_bench.report.figures import Plot
@@ -15,7 +15,8 @@ METHOD = (
     "overspending can sink it below 0. Every ± is half of a 95% interval. It covers the spread between training "
     "runs and the noise of evaluation; a fixed rule has one run, so its interval is that noise alone. "
     f"Aggregates weigh each scenario equally, and their intervals come from {RESAMPLES:,} bootstrap resamples of the "
-    "runs within each scenario, widened for small samples. Ranks follow the means, and do not claim "
+    "runs within each scenario, widened for small samples. Where one trained agent plays all scenarios, its runs are "
+    "resampled as wholes. Ranks follow the means, and do not claim "
     "that neighbours differ. The measures are those of Agarwal et al., Deep Reinforcement Learning at the Edge of the "
     "Statistical Precipice (NeurIPS 2021)."
 )
@@ -25,18 +26,22 @@ CONTROLLED = (
 )
 LIVES = (
     " Each episode is a life: it pays its own overspend, on a network that the agent has not trained on. A family's "
-    "score is the mean of its networks' scores, and its optimum the mean of theirs."
+    "score is the mean of its networks' scores."
 )
+KEY = "key"
 
 
 class Section(NamedTuple):
-    track: str
+    track: str  # or KEY
     title: str
     parts: dict[str, Table | Plot]  # by a name that suits a file
 
 
 def outline(report: Report) -> list[Section]:
-    return [_section(report, ranking) for ranking in report.rankings]
+    sections = [_section(report, ranking) for ranking in report.rankings]
+    used = [part for section in sections for part in section.parts.values()]
+    key = {"key-agents": glossary.agent_table(report), "key-terms": glossary.term_table(report, used)}
+    return [*sections, Section(KEY, "Agents and terms", dict(key))]
 
 
 def plots(sections: Iterable[Section]) -> dict[str, Plot]:
@@ -73,21 +78,18 @@ def _section(report: Report, ranking: Ranking) -> Section:
         parts.clear()
     if ranking is report.rankings[0]:
         parts["sizes"] = figures.size_plot(report, ranking)
-    if track != OVERALL and report.lives:
-        for family in (name for name in report.scenarios_in(track) if name in report.families):  # one at most
-            parts |= {"networks": lives.family_table(report, family), "regret": lives.regret_plot(report, family)}
-        parts |= {"scores": tables.score_table(report, ranking), "training": tables.training_table(report, track)}
-    elif track != OVERALL:
-        parts |= {
-            "scores": tables.score_table(report, ranking),
-            "aggregates": figures.aggregate_plot(report, ranking),
-            "profiles": figures.profile_plot(report, ranking),
-            "comparisons": tables.comparison_table(ranking),
-            "training": tables.training_table(report, track),
-            "curves": figures.curve_plot(report, report.scenarios_in(track)),
-        }
     if track != OVERALL:
-        by_scenario = (tables.target_table(report, name) for name in report.scenarios_in(track))
+        names = report.scenarios_in(track)
+        for family in (name for name in names if name in report.families):  # one at most
+            parts |= {"networks": lives.family_table(report, family), "regret": lives.regret_plot(report, family)}
+        parts |= {"scores": tables.score_table(report, ranking), "ranges": tables.range_table(report, track)}
+        if not report.lives:
+            parts["aggregates"] = figures.aggregate_plot(report, ranking)
+            parts["profiles"] = figures.profile_plot(report, ranking)
+            parts["comparisons"] = tables.comparison_table(ranking)
+        parts |= {"training": tables.training_table(report, track), "curves": curves.curve_plot(report, names)}
+        parts |= {f"costs-{cost.replace('_', '-')}": curves.cost_plot(report, names, [cost]) for cost in curves.COSTS}
+        by_scenario = (tables.target_table(report, name) for name in names)
         parts |= {f"targets-{number}": table for number, table in enumerate(filter(None, by_scenario), start=1)}
         parts["problems"] = tables.problem_table(report, track)
     kept = {name: part for name, part in parts.items() if isinstance(part, Plot) or (part and part.rows)}

@@ -11,6 +11,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import agents
+from deadline_bench.agent_lookup import BUNDLED_AGENTS
 from deadline_bench.report import tables
 from deadline_bench.report.cells import Cell
 from deadline_bench.report.entries import NOTHING, Entry, Table, estimate_entry
@@ -28,7 +29,6 @@ RESULTS, README = "leaderboard", "README.md"
 CURRENT, UNSEEN = "v1", "unseen"  # the suites that the manual and the README show
 # docs/NAME.md, with its figures in docs/figures/NAME
 PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen"}
-REFERENCE_OF_TRACK = {"attainable": "On the {} with a known optimum", "bound": "On the {} with only an upper bound"}
 UNSEEN_GUIDE = "[unseen.md](unseen.md) describes the families and the agents."
 START, END = "<!-- leaderboard:start -->", "<!-- leaderboard:end -->"
 
@@ -78,14 +78,15 @@ def _beside_trained(unseen: Report, current: Report) -> list[str]:
     rows = [
         [Entry(agent), Entry(trained), *(_score(report.cell(agent, name)) for name in real)]
         for report, trained, names in [
-            (unseen, "families", agents.GRAPH_NAMES),
+            (unseen, "families", [name for name, spec in BUNDLED_AGENTS.items() if spec.generalises]),
             (current, "that network", ("packet-ac", "ppo", "ppo-priority")),
         ]
         for agent in names
     ]
     return [
         "## Beside agents that trained on the network",
-        f"The lower rows are from suite `{CURRENT}`, whose episodes are as long, but are pooled.",
+        f"These lives last {unseen.denominators[real[0]].slots:,} slots. The lower rows are from suite `{CURRENT}`, "
+        "where overspend is charged on the mean of all episodes, and not on each.",
         markdown.table(Table("", "", ["Agent", "Trained on", *real], rows)),
     ]
 
@@ -133,7 +134,7 @@ def headline(report: Report) -> str:
         rows.append({
             **_who(report, leader.agent, best=leader.rank == 1),
             f"Mean gap on all {len(ranking.scenarios)} scenarios": _gap(leader),
-            **{_title(track): _gap(track.standing(leader.agent)) for track in report.tracks},
+            **{_title(report, track): _gap(track.standing(leader.agent)) for track in report.tracks},
             "Largest gap": Entry(f"{gap:.1%} on {scenario}"),
             "Training runs": runs,
         })  # fmt: skip
@@ -170,8 +171,9 @@ def _who(report: Report, agent: str, *, best: bool) -> dict[str, Entry]:
     return {"What the agent may know": Entry(known), "Agent": Entry(agent + ", the best" * best)}
 
 
-def _title(track: Ranking) -> str:
-    return REFERENCE_OF_TRACK[track.track].format(len(track.scenarios))
+def _title(report: Report, track: Ranking) -> str:
+    known = "a known optimum" if track.track == "attainable" else f"only an {report.word(track.track)}"
+    return f"On the {len(track.scenarios)} with {known}"
 
 
 def _gap(standing: Standing) -> Entry:

@@ -1,35 +1,41 @@
 """Results arranged for a report: a ranking for each track, and the results that are published."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
+from deadline_bench.agent_lookup import BUNDLED_AGENTS
 from deadline_bench.report import estimates
-from deadline_bench.report.cells import Cell, Denominator
+from deadline_bench.report.cells import Cell, Denominator, shared_seeds
 from deadline_bench.report.estimates import Estimate
 from deadline_bench.results import Result, ResultError, load_results, load_scenarios, suite_tracks
 from deadline_bench.results.folders import Folder, read_folders, result_files
+from deadline_env.agent_spec import AgentSpec
 from deadline_env.interfaces.divisions import Division
 from deadline_env.scenario.model import Scenario
 
 OVERALL = "overall"
 DIVISIONS: tuple[Division, ...] = get_args(Division)  # narrowest first
 PUBLISHED_SUITES = ("v0", "v1", "unseen")
+LAGRANGIAN, WITHOUT_MULTIPLIERS = "ppo-lagrangian", "ppo"
 TIE_DECIMALS = 12  # closer than this, two means differ by the order of summation alone
 
 
 class Standing(NamedTuple):
-    """An agent in a ranking. Only one that finished every job on every scenario has a rank and aggregates."""
+    """An agent in a ranking. It has aggregates if it finished every job, and ranks if it also kept the step budget."""
 
     agent: str
     cells: list[Cell]
     rank: int | None = None
     interquartile_mean: Estimate | None = None
     mean_gap: Estimate | None = None
+    local_rank: int | None = None  # among local agents alone, where the suite ranks by view. `rank` is among all
 
     @property
     def finished(self) -> list[Cell]:
@@ -59,9 +65,8 @@ class Ranking:
             both = zip(first.cells, second.cells, strict=True)
             if pairs := [(one.sample, other.sample) for one, other in both if one.status == other.status == "ok"]:
                 chance = estimates.probability_of_beating(pairs)
-                opposite = Estimate(1 - chance.value, 1 - chance.high, 1 - chance.low)
                 found[first.agent, second.agent] = chance, len(pairs)
-                found[second.agent, first.agent] = opposite, len(pairs)
+                found[second.agent, first.agent] = chance.complement(), len(pairs)
         return found
 
 
@@ -88,7 +93,8 @@ class Report:
         self.networks = dict(networks or {})
         self.suite, self.protocol = self.results[0].suite, self.results[0].protocol
         self.kinds = {result.agent: result.kind for result in self.results}
-        self.by_division = self.results[0].ranking == "gap-by-division"
+        self.by_division = self.results[0].ranking != "iqm"
+        self.by_view = self.results[0].ranking == "gap-by-division-and-view"
         self.lives = not self.results[0].pooled
         self.families = sorted({result.scenario for result in self.results if result.networks})
         self.decimals = 4 if self.results[0].suite_estimator == "controlled" else 3
@@ -99,7 +105,10 @@ class Report:
             seen = self.divisions.get(result.agent, DIVISIONS[0]), result.division or "model"
             self.divisions[result.agent] = max(seen, key=DIVISIONS.index)
             jobs[result.agent, result.scenario].append(result)
-        self._cells = {key: Cell(*key, tuple(found)) for key, found in jobs.items()}
+        self.views = {agent: self._view(agent) for agent in self.kinds}
+        seeds = {agent: shared_seeds(self.jobs_of(agent)) for agent in self.kinds}
+        self._cells = {key: Cell(*key, tuple(found), seeds[key[0]]) for key, found in jobs.items()}
+        self._cells |= self._stand_ins()
 
         suite = {str(track): tuple(names) for track, names in suite_tracks(self.results).items() if names}
         in_suite = [name for names in suite.values() for name in names]
@@ -115,23 +124,63 @@ class Report:
     def cell(self, agent: str, scenario: str) -> Cell:
         return self._cells.get((agent, scenario)) or Cell(agent, scenario, ())
 
+    def jobs_of(self, agent: str) -> list[Result]:
+        return [result for result in self.results if result.agent == agent]
+
+    def bundled_spec(self, agent: str) -> AgentSpec | None:
+        """What ran under this name, if it is one of the project's agents."""
+        return None if self.kinds[agent] == "outside" else BUNDLED_AGENTS.get(self.jobs_of(agent)[0].spec)
+
     def cells_on(self, scenario: str) -> list[Cell]:
         """The agents that were given this scenario, best first."""
         cells = [cell for cell in self._cells.values() if cell.scenario == scenario]
         return sorted(cells, key=lambda cell: (0, -cell.score.value) if cell.score else (1, 0))
 
+    def best_under_bound(self, scenario: str) -> Cell | None:
+        """The best agent on a scenario whose optimum is unknown. The optimum lies between its score and the bound."""
+        denominator = self.denominators[scenario]
+        finished = (cell for cell in self.cells_on(scenario) if cell.status == "ok")
+        return next(finished, None) if denominator.track == "bound" and not denominator.exact_score else None
+
     def are_rivals(self, agent: str, other: str) -> bool:
         """Whether the two are ranked together."""
         return not self.by_division or self.divisions[agent] == self.divisions[other]
+
+    def is_local(self, agent: str) -> bool:
+        """Whether it also has a place among the local agents alone."""
+        return self.by_view and self.views[agent] == "local"
 
     def scenarios_in(self, track: str) -> list[str]:
         """Those with results, in the suite or not."""
         return [name for name, denominator in self.denominators.items() if track in (denominator.track, OVERALL)]
 
+    def word(self, track: str) -> str:
+        """What the scores of a track are shares of. A bound is called estimated if all of the track's are."""
+        words = {self.denominators[name].word for name in self.scenarios_in(track)}
+        return words.pop() if len(words) == 1 else "upper bound"
+
+    def _view(self, agent: str) -> str | None:
+        """Local only if it was so wherever it has a score. None if nothing tells."""
+        jobs, spec = self.jobs_of(agent), self.bundled_spec(agent)
+        unrecorded = "central" if self.by_view else spec.view if spec else None  # no rank rests on an unchecked claim
+        seen = {job.view or unrecorded for job in [job for job in jobs if job.status == "ok"] or jobs}
+        return seen.pop() if len(seen) == 1 else "central"
+
+    def _stand_ins(self) -> dict[tuple[str, str], Cell]:
+        """With no budget there is no multiplier, and nothing to train a second time."""
+        if not (self.by_view and all(self.kinds.get(name) == "learned" for name in (LAGRANGIAN, WITHOUT_MULTIPLIERS))):
+            return {}
+        return {
+            (LAGRANGIAN, scenario): Cell(LAGRANGIAN, scenario, cell.jobs)
+            for (agent, scenario), cell in self._cells.items()
+            if agent == WITHOUT_MULTIPLIERS and self.cell(LAGRANGIAN, scenario).status in ("skipped", "not run")
+            if cell.runs and not (cell.runs[0].budget or cell.runs[0].networks)
+        }
+
     def _denominator(self, scenario: str) -> Denominator:
         rows = [result for result in self.results if result.scenario == scenario]
-        fields = ("optimum", "exact_optimum", "bound", "lp_optimum")
-        found = {name: next(filter(None, (getattr(row, name) for row in rows)), None) for name in fields}
+        fields = ("optimum", "exact_optimum", "bound", "lp_optimum", "networks", "slots")
+        found: dict[str, Any] = {name: next(filter(None, map(attrgetter(name), rows)), None) for name in fields}
         if rows[0].attainable:
             found["exact_optimum"] = None  # it is the optimum already
         return Denominator(rows[0].track, **found)
@@ -155,10 +204,15 @@ class Report:
             measured.append(entry._replace(interquartile_mean=middle, mean_gap=gap))
             levels[entry.agent] = round(-gap.value if self.by_division else middle.value, TIE_DECIMALS)
 
-        def rank(agent: str) -> int:
-            return 1 + sum(level > levels[agent] and self.are_rivals(agent, other) for other, level in levels.items())
+        allowed = [entry.agent for entry in measured if not any(cell.over_budget for cell in entry.cells)]
+        local = [agent for agent in allowed if self.is_local(agent)]
 
-        return sorted((entry._replace(rank=rank(entry.agent)) for entry in measured), key=lambda one: one.rank or 0)
+        def rank(agent: str, field: Sequence[str]) -> int | None:
+            ahead = sum(levels[other] > levels[agent] and self.are_rivals(agent, other) for other in field)
+            return 1 + ahead if agent in field else None
+
+        ranked = [one._replace(rank=rank(one.agent, allowed), local_rank=rank(one.agent, local)) for one in measured]
+        return sorted(ranked, key=lambda one: one.rank or math.inf)
 
 
 def published_folder(suite: str = "v0") -> Path:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from deadline_bench.report.formats import latex, markdown, page, sheets
+from deadline_bench.report.formats import latex, markdown, marl_eval, page, sheets
 from deadline_bench.report.outline import outline, plots
 from deadline_bench.report.standings import Report
 from deadline_bench.results.folders import Folder
@@ -15,7 +15,7 @@ from deadline_env.files import write_atomically
 PAGE = "index.html"
 # In the format of sha256sum. It tells the files of an earlier report from those that someone made or edited.
 CHECKSUMS = ".report.sha256"
-CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64})  ((?:figures/|tables/)?[a-z-]+\.[a-z]+)\r?$", re.MULTILINE)
+CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64})  ((?:figures/|tables/)?[a-z0-9-]+\.[a-z]+)\r?$", re.MULTILINE)
 
 
 def write_report(report: Report, out: Folder, *, force: bool = False) -> list[Path]:
@@ -48,8 +48,9 @@ def write_report(report: Report, out: Folder, *, force: bool = False) -> list[Pa
 def report_files(report: Report) -> dict[str, bytes]:
     """Each file's content by its path in the folder."""
     sections = outline(report)
-    texts = {PAGE: page.document(report, sections), "report.md": markdown.document(report, sections)}
-    texts |= latex.files(report, sections) | sheets.files(report)
+    data = sheets.files(report) | marl_eval.files(report)
+    texts = {PAGE: page.document(report, sections, list(data)), "report.md": markdown.document(report, sections)}
+    texts |= latex.files(report, sections) | data
     drawn = plots(sections).items()
     pictures = {f"figures/{name}.{end}": plot.render(end) for name, plot in drawn for end in ("svg", "pdf")}
     return {name: text.encode(errors="replace") for name, text in texts.items()} | pictures

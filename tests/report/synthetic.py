@@ -82,10 +82,40 @@ def divided_field():
     return [one.model_copy(update={"moves": moves[one.scenario]}) for one in found]
 
 
+def counted(agent, division, view, score, *, scenarios=HASHES, seeds=2, **fields):
+    """Runs in a suite that counts steps and ranks by view. Relay has no budget. Each seed scores 0.01 more."""
+    known = {"ranking": "gap-by-division-and-view", "division": division, "view": view, "training_steps": 10**6}
+    known |= {"step_budget": 10**6, "steps_counted": True, "training_cpu_seconds": None, "moves": 8} | fields
+    scores = [score + 0.01 * seed for seed in range(seeds)]
+    budgets = {name: {} if name == "relay" else {"a": 1.0} for name in scenarios}
+    return [one for name in scenarios for one in runs(agent, name, scores, budget=budgets[name], **known)]
+
+
+def life(agent, family, score, **fields):
+    """A run on four networks of a family, whose scores are 0.01 either side of their mean."""
+    known = {"pooled": False, "networks": 4, "episodes": 2, "slots": 500, "attainable": family == "mesh"}
+    known |= {"tracks": {"attainable": ("mesh",), "bound": ("mesh-peak",)}, "ranking": "gap-by-division"}
+    known |= {"episode_scores": (score - 0.01, score + 0.01) * 2, "division": "structure"}
+    known |= {"regret": ((250, 300 * (1 - score)), (500, 500 * (1 - score)))}
+    return result(agent, family, score, **known | fields)
+
+
+def lives_field():
+    """Two families, and a long life on one network under an estimated bound."""
+    bound = {"value": 2.0, "interval": (1.9, 2.1), "method": "hindsight", "attainable": False}
+    transfer = {"networks": None, "slots": 10_000, "episode_scores": (), "bound": bound}
+    scores = {"edf": 0.7, "optimal": 0.8, "index": 0.9}
+    return [
+        *(life(agent, family, score) for agent, score in scores.items() for family in ("mesh", "mesh-peak")),
+        *(life(agent, "relay", score + 0.05, **transfer) for agent, score in scores.items()),
+    ]
+
+
 def odd_field():
     """Every odd name as an agent; one also as a scenario outside the suite, and one as a reason."""
+    target = {"target": {ODD_NAMES[2]: 0.5}, "delivery_ratio": {ODD_NAMES[2]: 0.4}}
     results = [one for name in ODD_NAMES for one in rule(name, 0.5, 0.6, 0.3, kind="outside")]
-    results.append(result(ODD_NAMES[3], ODD_NAMES[0], 0.5, kind="outside", curve=((10, 0.1), (20, 0.5))))
+    results.append(result(ODD_NAMES[3], ODD_NAMES[0], 0.5, kind="outside", curve=((10, 0.1), (20, 0.5)), **target))
     results.append(result(ODD_NAMES[1], ODD_NAMES[0], None, kind="outside", status="failed", reason=ODD_NAMES[2]))
     return results
 

@@ -1,5 +1,3 @@
-import csv
-import io
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -12,6 +10,7 @@ from deadline_bench.report import Report, tables
 from deadline_bench.report.formats import latex, markdown, sheets
 from deadline_bench.report.outline import outline
 from deadline_env import OptionError
+from tests.report.reading import read_sheet
 from tests.report.synthetic import ODD_NAMES, field, odd_field
 
 
@@ -20,15 +19,12 @@ def report():
     return Report([*field(), *odd_field()])
 
 
-def read_sheet(text):
-    return list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"))))
-
-
 def test_names_stay_text_in_markdown(report):
     parser = MarkdownIt().enable(["table", "strikethrough"])
     page = ElementTree.fromstring(f"<body>{parser.render(markdown.document(report, outline(report)))}</body>")
     assert set(ODD_NAMES) <= {cell.text for cell in page.iter("td") if not len(cell)}
     assert ODD_NAMES[0] in {cell.text for cell in page.iter("th")}
+    assert f"Delivery ratios on {ODD_NAMES[0]}" in {heading.text for heading in page.iter("h3")}
     assert not {element.tag for element in page.iter()} & {"a", "b", "script", "code", "s"}
 
 

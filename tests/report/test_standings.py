@@ -1,18 +1,10 @@
+import numpy as np
 import pytest
 
 from deadline_bench.report import Report, figures, tables
 from deadline_bench.report.outline import outline
+from tests.report.reading import parts, ranks, row
 from tests.report.synthetic import divided_field, field, result, rule, runs
-
-
-def ranks(ranking):
-    return {standing.agent: standing.rank for standing in ranking.standings}
-
-
-def row(table, first):
-    entries = next(row for row in [*table.rows, *table.footer] if first in (row[0].text, row[1].text))
-    shown = (f"{entry.text} {entry.detail}".strip() + entry.marks for entry in entries)
-    return dict(zip(table.columns, shown, strict=True))
 
 
 def test_only_agents_that_finished_everything_are_ranked():
@@ -45,21 +37,31 @@ def test_fewer_runs_and_a_plain_score_are_marked():
     marked = {line[0].text: line[3].marks for line in scores.rows if line[3].marks}
     assert marked == {"steady": tables.FEWER_RUNS, "sac": tables.FEWER_RUNS, "edf": tables.PLAIN}
     sac = tables.ranking_table(report, report.overall).texts[2]
-    assert sac == ["black-box", "–", "sac", "–", "–", "2 of 3", "2" + tables.FEWER_RUNS, "learned"]
+    assert sac == ["black-box", "–", "sac", "–", "–", "2 of 3", "2" + tables.FEWER_RUNS, "central", "learned"]
 
 
-def test_gaps_are_drawn_against_moves_on_logarithmic_scales():
+def test_gaps_are_drawn_in_order_of_size_and_no_two_scenarios_share_a_place():
+    moves = {"crossroads": 18, "two-way": 20, "relay": 18, "large": 1000}  # 18 once was moved aside onto 20
+    suite = {"ranking": "gap-by-division", "attainable": True, "tracks": {"attainable": tuple(moves)}}
+    report = Report(result("edf", name, 1 - size / 2000, moves=size, **suite) for name, size in moves.items())
+    (axes,) = figures.size_plot(report, report.tracks[0]).figure.axes
+    (line,) = axes.lines
+    points_apart = np.diff(np.sort(axes.transData.transform(line.get_xydata())[:, 0])) * 72 / axes.figure.dpi
+    assert points_apart.min() > line.get_markersize()
+    labels = [label.get_text() for label in axes.get_xticklabels()]
+    assert labels == ["crossroads (18)", "relay (18)", "two-way (20)", "large (1,000)"]
+    assert line.get_ydata() == pytest.approx([0.009, 0.009, 0.01, 0.5]) and axes.get_yscale() == "log"
+
+
+def test_the_size_plot_has_the_best_of_each_division_and_ppo():
     report = Report(divided_field())
-    attainable, bound = figures.size_plot(report, report.overall).figure.axes
-    drawn = {line.get_label(): line.get_xydata().ravel().tolist() for line in attainable.lines}
-    assert list(drawn) == ["steady (black-box)", "ppo (black-box)", "packet-ac (structure)", "index (model)"]
-    assert drawn["index (model)"] == pytest.approx([30, 0.01, 8, 0.03])
-    assert (bound.get_xscale(), bound.get_yscale()) == ("log", "log")
+    drawn = [line.get_label() for line in figures.size_plot(report, report.overall).figure.axes[0].lines]
+    assert drawn == ["steady (black-box)", "ppo (black-box)", "packet-ac (structure)", "index (model)"]
     assert figures.size_plot(Report(field()), Report(field()).overall) is None
 
 
 def test_curves_show_what_the_optimal_policy_scores_on_their_episodes():
-    plot = figures.curve_plot(Report(runs("ppo", "two-way", [0.9], curve=((9, 0.5),), curve_ceiling=0.97)), ["two-way"])
+    plot = parts(runs("ppo", "two-way", [0.9], curve=((9, 0.5),), curve_ceiling=0.97))["attainable-curves"]
     assert [0.97, 0.97] in [list(line.get_ydata()) for line in plot.figure.axes[0].lines]
     assert "pays its own overspend" in plot.caption
 
@@ -102,7 +104,7 @@ def test_scores_say_what_happened():
     assert row(tables.score_table(report, report.tracks[1]), "Exact optimum's score")["relay"] == "0.875"  # 1.75 / 2
     training = row(tables.training_table(report, "bound"), "packet-ac")
     assert training["Of exact optimum"].startswith("0.926")  # 0.81 / 0.875
-    assert (training["Runs"], training["Steps"], training["Wall time"]) == ("3", "50,000", "12 s")
+    assert (training["Runs"], training["Steps"], training["Wall time"]) == ("3", "50,000 declared", "12 s")
 
 
 def test_every_table_of_scores_says_bound_or_attainable():
@@ -113,6 +115,25 @@ def test_every_table_of_scores_says_bound_or_attainable():
                 assert ("upper bound" in part.caption) == (section.track != "attainable"), name
     assert "attainable optimum" in tables.scenario_table(report, "two-way").caption
     assert "upper bound" in tables.scenario_table(report, "relay").caption
+
+
+def test_the_optimum_lies_between_the_best_agent_and_the_bound():
+    bound = {"value": 2.0, "interval": (1.9, 2.1), "method": "hindsight", "attainable": False}
+    found = parts([*rule("edf", 0.9, 0.9, 0.7), result("index", "relay", 0.85, bound=bound)])
+    assert row(found["bound-ranges"], "relay") == {
+        "Scenario": "relay",
+        "Best agent": "index",
+        "Optimum at least": "1.7000 ± 0.0040",
+        "Optimum at most": "2.0000 ± 0.1000",
+        "Method of the bound": "hindsight, estimated",
+        "Optimum as a score": "0.850 to 1",
+        "Open gap": "0.150 ± 0.002",
+    }
+    for name in ("overall-ranking", "bound-ranking", "bound-scores", "bound-aggregates"):
+        assert "estimated" in found[name].caption, name
+    assert "attainable-ranges" not in found and "estimated" not in found["attainable-ranking"].caption
+    assert "estimated" not in parts(rule("edf", 0.9, 0.9, 0.7))["bound-scores"].caption  # the LP's bound is proved
+    assert "bound-ranges" not in parts(field())  # there the exact solver has told
 
 
 def test_a_margin_is_never_rounded_to_nothing():
@@ -144,7 +165,7 @@ def test_episode_scores_are_used_where_the_results_have_them():
 def test_curves_on_different_steps_are_averaged_where_they_overlap():
     first = runs("ppo", "relay", [0.5], curve=((0, 0.0), (10, 0.1), (30, 0.5)))[0]
     second = first.model_copy(update={"seed": 1, "curve": ((10, 0.3), (20, 0.5), (40, 0.9))})
-    plot = figures.curve_plot(Report([first, second]), ["relay"])
+    plot = parts([first, second])["bound-curves"]
     (line,) = (line for line in plot.figure.axes[0].lines if line.get_label() == "ppo")
     assert line.get_xdata().tolist() == [10, 20, 30]
     assert line.get_ydata() == pytest.approx([0.2, 0.4, 0.6])

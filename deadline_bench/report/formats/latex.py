@@ -95,8 +95,9 @@ def table(source: Table, name: str, context: str) -> str:
 
 def _tabular(source: Table, rows: Sequence[list[Entry]]) -> str:
     longest = [max(len(row[index].text) for row in rows) for index in range(len(source.columns))]
+    wrapped = rf"p{{{0.7 if len(source.columns) == 2 else 0.35}\linewidth}}"
     layout = "".join(
-        "r" if numeric else r"p{0.35\linewidth}" if length > LONG_TEXT else "l"
+        "r" if numeric else wrapped if length > LONG_TEXT else "l"
         for numeric, length in zip(source.numeric, longest, strict=True)
     )
     stacked = sum(any(entry.detail for entry in column) for column in zip(*rows, strict=True)) > INTERVALS_ON_A_LINE

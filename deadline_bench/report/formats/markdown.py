@@ -23,10 +23,11 @@ def document(report: Report, sections: Sequence[Section]) -> str:
 def body(sections: Sequence[Section], figure_folder: str) -> list[str]:
     blocks = []
     for section in sections:
-        blocks.append(f"## {section.title}")
+        blocks.append(f"## {escape(section.title)}")
         for name, part in section.parts.items():
-            shown = table(part) if isinstance(part, Table) else f"![{part.title}]({figure_folder}/{name}.svg)"
-            blocks += [f"### {part.title}", escape(part.caption), shown]
+            title = escape(part.title)
+            shown = table(part) if isinstance(part, Table) else f"![{title}]({figure_folder}/{name}.svg)"
+            blocks += [f"### {title}", escape(part.caption), shown]
     return blocks
 
 
@@ -42,7 +43,7 @@ def table(source: Table) -> str:
         *([_entry(entry) for entry in row] for row in source.rows),
         *([f"*{escape(row[0].text)}*", *map(_entry, row[1:])] for row in source.footer),
     ]
-    return "\n\n".join(["\n".join(f"| {' | '.join(line)} |" for line in lines), *source.notes])
+    return "\n\n".join(["\n".join(f"| {' | '.join(line)} |" for line in lines), *map(escape, source.notes)])
 
 
 def join(blocks: Sequence[str]) -> str:
@@ -52,4 +53,4 @@ def join(blocks: Sequence[str]) -> str:
 def _entry(entry: Entry) -> str:
     text = f"**{escape(entry.text)}**" if entry.best else escape(entry.text)
     # A narrow column may break before the interval, but not inside it.
-    return f"{text} {entry.detail.replace(' ', chr(0xA0))}".rstrip() + entry.marks
+    return f"{text} {entry.detail.replace(' ', chr(0xA0))}".rstrip() + escape(entry.marks)

@@ -2,10 +2,12 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
+from deadline_bench.report.cells import early_gap
 from deadline_bench.report.entries import printable
 from deadline_bench.report.estimates import Estimate
 from deadline_bench.report.standings import Report
@@ -27,6 +29,11 @@ def files(report: Report) -> dict[str, str]:
             {"agent": run.agent, "scenario": run.scenario, "seed": run.seed, "steps": steps, "validation_score": score}
             for run in report.results
             for steps, score in run.curve
+        ],
+        "learning.csv": [
+            {"agent": run.agent, "scenario": run.scenario, "seed": run.seed} | point._asdict()
+            for run in report.results
+            for point in run.learning
         ],
     }
     return {name: _sheet(rows) for name, rows in sheets.items() if rows}
@@ -57,6 +64,7 @@ def _sheet(rows: list[Row]) -> str:
 
 def _scores(report: Report) -> Iterator[Row]:
     for scenario, denominator in report.denominators.items():
+        best = report.best_under_bound(scenario)
         for cell in report.cells_on(scenario):
             yield {
                 "agent": cell.agent,
@@ -72,6 +80,16 @@ def _scores(report: Report) -> Iterator[Row]:
                 **{name: cell.mean(name) for name in MEANS},
                 "reason": "; ".join(dict.fromkeys(job.reason for job in cell.jobs if job.reason)) or None,
                 "division": _division(report, cell.agent),
+                "slots": denominator.slots,
+                "optimum_is_estimated": denominator.estimated,
+                "best_score_under_bound": best and best.sample.mean,
+                "view": report.views[cell.agent],
+                "steps_counted": all(run.steps_counted for run in cell.runs) if cell.runs else None,
+                "over_budget": cell.over_budget,
+                "runs_of": cell.jobs[0].agent,
+                **_spread("early_gap", early_gap([cell])),
+                **_spread("training_regret", cell.cost("regret")),
+                **_spread("training_violation", cell.cost("violation")),
             }
 
 
@@ -89,6 +107,10 @@ def _rankings(report: Report) -> Iterator[Row]:
                 "scenarios": len(ranking.scenarios),
                 "single_run": any(len(cell.runs) == 1 for cell in standing.cells),
                 "division": _division(report, standing.agent),
+                "view": report.views[standing.agent],
+                "local_rank": standing.local_rank,
+                "over_budget": any(cell.over_budget for cell in standing.cells),
+                **_spread("early_gap", early_gap(standing.cells) if standing.mean_gap else None),
             }
 
 
@@ -101,8 +123,9 @@ def _comparisons(report: Report) -> Iterator[Row]:
 
 def _division(report: Report, agent: str) -> str | None:
     """None for results from before there were divisions."""
-    return report.divisions[agent] if any(one.division for one in report.results if one.agent == agent) else None
+    return report.divisions[agent] if any(job.division for job in report.jobs_of(agent)) else None
 
 
 def _spread(name: str, estimate: Estimate | None) -> Row:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), estimate or (None, None, None), strict=True))
+    numbers = (None if math.isnan(number) else number for number in estimate or [math.nan] * 3)
+    return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
