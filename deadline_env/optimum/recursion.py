@@ -31,9 +31,9 @@ class Plan(NamedTuple):
 class Traffic(NamedTuple):
     """What becomes of packets that follow a policy, in expectation."""
 
-    visits: Floats  # (..., states)
-    attempts: Floats  # (..., choices)
-    delivered: Floats  # (..., flows)
+    visits: Floats  # (states,)
+    attempts: Floats  # (choices,)
+    delivered: Floats  # (flows,)
 
 
 class _Options(NamedTuple):
@@ -110,23 +110,22 @@ class PacketRecursion:
 
     def follow(self, plan: Plan) -> Traffic:
         """Send one packet of each flow through the plan."""
-        none_moved = np.zeros((1, len(self.entry) + 1 + self.tables.num_flows))
-        traffic = self.carry(self.shares(plan), self.entry[None], none_moved)
-        return Traffic(*(rows[0] for rows in traffic))
+        shares, live = self.shares(plan), len(self.entry)
+        visits = self.carry(shares, self.entry[:, None], np.zeros((live + 1 + self.tables.num_flows, 1)))[:, 0]
+        return Traffic(visits[:live], shares * visits[self.choice_state], visits[live + 1 :])
 
     def shares(self, plan: Plan) -> Floats:
         """(choices,) 1 where the plan attempts the move, and otherwise 0."""
         return (plan.move[self.choice_state] == self.choice_move).astype(float)
 
-    def carry(self, shares: Floats, present: Floats, moved: Floats) -> Traffic:
-        """Carry rows of packets to their end, attempting these shares (choices,). Amounts may be negative.
+    def carry(self, shares: Floats, present: Floats, moved: Floats) -> Floats:
+        """Carry n sets of packets to their end, attempting these shares (choices,). Amounts may be negative.
 
-        `present` (n, states) are about to be acted on. `moved` (n, states + 1 + flows) have just been, and their
-        channels are yet to step; its last columns are the dropped and the delivered.
+        `present` (states, n) are about to be acted on. `moved` (states + 1 + flows, n) have just been, and their
+        channels are yet to step; its last rows are the dropped and the delivered. It becomes the visits of all.
         """
-        live, visits, attempts = len(self.entry), np.array(moved, float, order="C"), np.empty((len(moved), len(shares)))
-        _forward(self.states, shares, np.ascontiguousarray(present, float), visits, attempts)
-        return Traffic(visits[:, :live], attempts, visits[:, live + 1 :])
+        _forward(self.states, shares, np.ascontiguousarray(present), moved)
+        return moved
 
     def move_attempts(self, traffic: Traffic) -> Floats:
         """Attempts per move, over all channel states."""
@@ -233,26 +232,27 @@ def _best_moves(
 
 
 @kernel
-def _forward(states: PacketStates, shares: Floats, present: Floats, visits: Floats, attempts: Floats) -> None:
-    """Carry each row through the network, from the first slot on. `visits` comes with the packets that have moved."""
-    work = _room_for_a_queue(states, wide(1))
-    for row in range(len(visits)):
-        here = visits[row]
-        column = here.reshape(-1, 1)
-        for queue in states.order[::-1]:
-            first, end = states.queue_states[queue], states.queue_states[queue + 1]
-            if end - first > 1:
-                _step_channels(states, queue, states.transposes, column, work)
-            for state in range(first, end):
-                here[state] += present[row, state]
-                leaving = 0.0
-                for move in range(states.queue_moves[queue], states.queue_moves[queue + 1]):
-                    choice = states.move_choices[move] + state - first
-                    chance = shares[choice] * states.choice_chance[choice]
-                    attempts[row, choice] = shares[choice] * here[state]
-                    here[states.choice_next[choice]] += chance * here[state]
+def _forward(states: PacketStates, shares: Floats, present: Floats, visits: Floats) -> None:
+    """The sets of packets are innermost, so that a large network is read from memory once for them all."""
+    sets = visits.shape[1]
+    work = _room_for_a_queue(states, sets)
+    for queue in states.order[::-1]:
+        first, end = states.queue_states[queue], states.queue_states[queue + 1]
+        if end - first > 1:
+            _step_channels(states, queue, states.transposes, visits, work)
+        for state in range(first, end):
+            here, stay, leaving = np.uint64(state), np.uint64(states.state_wait[state]), 0.0
+            for n in range(sets):
+                visits[here, n] += present[here, n]
+            for move in range(states.queue_moves[queue], states.queue_moves[queue + 1]):
+                choice = states.move_choices[move] + state - first
+                if shares[choice]:
+                    chance, ahead = shares[choice] * states.choice_chance[choice], np.uint64(states.choice_next[choice])
                     leaving += chance
-                here[states.state_wait[state]] += (1 - leaving) * here[state]
+                    for n in range(sets):
+                        visits[ahead, n] += chance * visits[here, n]
+            for n in range(sets):
+                visits[stay, n] += (1 - leaving) * visits[here, n]
 
 
 @inlined

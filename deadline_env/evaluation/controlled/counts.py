@@ -107,6 +107,8 @@ def _count(
             for move in range(first, end):
                 choice = np.uint64(states.move_choices[move] + joint)
                 asked = _share(actions[env, move]) * packets / max(total_share, 1.0)
+                if asked == 0 and attempts[env, move] == 0:  # as most moves are; their sums need not be fetched
+                    continue
                 # The simulator takes a nearly whole product as that number, which involves no luck.
                 rounded = routes.move_rounded[move] & (abs(asked - np.rint(asked)) > packets * SHARE_ERROR)
                 counts.rounding[env, choice] += rounded * (attempts[env, move] - asked)

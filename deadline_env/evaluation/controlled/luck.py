@@ -59,14 +59,23 @@ class Luck:
         self.prices = np.append(node_prices[tables.budgeted], self._surplus_prices[tables.targeted])
 
         live, ends = len(recursion.entry), len(recursion.entry) + 1 + tables.num_flows
-        self._stay = _matrix(np.arange(live), states.state_wait, (live, ends))
-        self._succeed = _matrix(choices, states.choice_next, (len(choices), ends)) - self._stay[recursion.choice_state]
+        state = _matrix(recursion.choice_state, choices, (ends, len(choices)))
+        self._stay = _matrix(states.state_wait, np.arange(live), (ends, live))
+        self._succeed = _matrix(states.choice_next, choices, state.shape) - self._stay @ state[:live]
         moves = np.arange(tables.num_moves)
         cost = _matrix(moves, tables.move_node, (len(moves), tables.num_nodes), tables.move_cost)[:, tables.budgeted]
-        price = sparse.csr_array(self.optimum.policy.move_prices[:, None])
-        self._spending = sparse.hstack([price, cost], format="csr")[recursion.choice_move]
-        self._law = entry_law(states, tables)
-        self._playout = np.isin(recursion.state_flow, tables.playout_flows)
+        policy = self.optimum.policy
+        prices = sparse.csr_array(np.column_stack([np.zeros(len(moves)), policy.move_prices]))
+        by_move = sparse.hstack([prices, cost, sparse.csr_array((len(moves), len(tables.targeted)))], "csr")
+        worth = sparse.csr_array(np.column_stack([tables.full_weight, self._surplus_prices]))
+        targets = sparse.eye_array(tables.num_flows, format="csr")[:, tables.targeted]
+        by_flow = sparse.hstack([worth, sparse.csr_array((tables.num_flows, len(tables.budgeted))), targets])
+        # The outputs of an attempt, of a packet that ends, and of a visit under the optimal policy.
+        self._of_attempt = by_move[recursion.choice_move].T
+        self._of_end = sparse.vstack([sparse.csr_array((live + 1, by_flow.shape[1])), by_flow], "csr").T
+        self._of_visit = self._of_end + self._of_attempt @ (state * policy.choice_shares).T
+        self._law = entry_law(states, tables)[:, None]
+        self._playout = np.isin(recursion.state_flow, tables.playout_flows)[:, None]
         self.totals = Totals(*map(np.zeros, (tables.num_flows, live, live, len(choices), live)))
         self._blocks: list[Floats] = []
         self._slots = 0  # of the present block
@@ -80,7 +89,8 @@ class Luck:
         counts = self._counter.add(actions, slot, last=self._slots == self._lengths[len(self._blocks)])
         if counts is not None:
             step = max(_CELLS_AT_ONCE // max(self._succeed.shape), 1)
-            some = (Counts(*(each[at : at + step] for each in counts)) for at in range(0, len(counts.visits), step))
+            starts = range(0, len(counts.visits), step)
+            some = (Counts(*(each[at : at + step].T.copy() for each in counts)) for at in starts)
             self._blocks.append(np.concatenate([self._weigh(each) for each in some]))
             self._slots = 0
 
@@ -90,50 +100,43 @@ class Luck:
         return Blocks(outputs=weighed[..., 0], luck=weighed[..., 1:], slots=sum(self._lengths))
 
     def _weigh(self, counts: Counts) -> Floats:
-        """(episodes, outputs, 1 + kinds) a block's outputs, and then its luck in the order of KINDS."""
-        recursion, tables = self.recursion, self.recursion.tables
-        live, chance = len(recursion.entry), recursion.states.choice_chance
-        moved = counts.visits @ self._stay + counts.successes @ self._succeed
-        delivered = moved[:, live + 1 :].copy()
-        moved[:, live:] = 0
-        carried = counts.carried if recursion.states.queue_channels.size else moved[:, :live]
+        """(episodes, outputs, 1 + kinds) a block's outputs, and then its luck in the order of KINDS.
+
+        Here the episodes are the last axis of the counts.
+        """
+        recursion, states, flow = self.recursion, self.recursion.states, self.recursion.state_flow
+        entry, chance, fades = recursion.entry[:, None], states.choice_chance[:, None], states.queue_channels.size > 0
+        moved = self._stay @ counts.visits + self._succeed @ counts.successes
+        outputs = self._of_end @ moved + self._of_attempt @ counts.attempts
+        moved[len(entry) :] = 0
+        carried = counts.carried if fades else moved[: len(entry)]
         on_their_way = counts.last - counts.first
         new = counts.visits - carried + on_their_way
-        for total, part in zip(
-            self.totals, (counts.arrived, new, counts.visits, counts.attempts, on_their_way), strict=True
-        ):
-            total += part.sum(axis=0)
+        parts = counts.arrived, new, counts.visits, counts.attempts, on_their_way
+        for total, part in zip(self.totals, parts, strict=True):
+            total += part.sum(axis=1)
 
         # The agent's past sets a playout packet's deadline, so there only the number of packets is luck.
-        per_queue = np.add.reduceat(new, recursion.states.queue_states[:-1], axis=1)
-        in_any_channel = per_queue[:, recursion.state_queue] * self._law
-        arrived = np.where(self._playout, counts.arrived[:, recursion.state_flow] * recursion.entry, in_any_channel)
-        expected = self._slots * tables.rate[recursion.state_flow] * recursion.entry
-
-        # Counting the packets on their way puts each piece of luck in one block with its consequences.
-        outputs = self._outputs(delivered, counts.attempts) + self._future(present=on_their_way)
-        luck = (
+        by_queue = np.add.reduceat(new, states.queue_states[:-1])[recursion.state_queue] * self._law if fades else new
+        arrived = np.where(self._playout, counts.arrived[flow] * entry, by_queue)
+        expected = self._slots * recursion.tables.rate[flow, None] * entry
+        weighed = (
+            # Counting the packets on their way puts each piece of luck in one block with its consequences.
+            outputs + self._future(present=on_their_way),
             self._future(present=arrived - expected),
-            self._future(present=np.where(self._playout, 0, new - in_any_channel)),
-            self._outputs(0 * delivered, counts.rounding)
-            + self._future(moved=chance * counts.rounding @ self._succeed),
-            self._future(moved=(counts.successes - chance * counts.attempts) @ self._succeed),
-            self._future(present=carried, moved=-moved),
+            self._future(present=np.where(self._playout, 0, new - by_queue)) if fades else 0 * outputs,
+            self._of_attempt @ counts.rounding + self._future(moved=self._succeed @ (chance * counts.rounding)),
+            self._future(moved=self._succeed @ (counts.successes - chance * counts.attempts)),
+            self._future(present=carried, moved=-moved) if fades else 0 * outputs,
         )
-        return np.stack([outputs, *luck], axis=-1)
+        return np.array(weighed).T
 
     def _future(self, present: Floats | None = None, moved: Floats | None = None) -> Floats:
         """The expected outputs of these packets from now on, under the optimal policy."""
-        rows = len(present if moved is None else moved)  # type: ignore[arg-type]
-        present = np.zeros((rows, self._stay.shape[0])) if present is None else present
-        moved = np.zeros((rows, self._stay.shape[1])) if moved is None else moved
-        traffic = self.recursion.carry(self.optimum.policy.choice_shares, present, moved)
-        return self._outputs(traffic.delivered, traffic.attempts)
-
-    def _outputs(self, delivered: Floats, attempts: Floats) -> Floats:
-        tables, spent = self.recursion.tables, attempts @ self._spending
-        spent[:, 0] += delivered @ self._surplus_prices
-        return np.column_stack([delivered @ tables.full_weight, spent, delivered[:, tables.targeted]])
+        (ends, live), episodes = self._stay.shape, np.shape(present if moved is None else moved)[1]  # type: ignore[arg-type]
+        present = np.zeros((live, episodes)) if present is None else present
+        moved = np.zeros((ends, episodes)) if moved is None else moved
+        return self._of_visit @ self.recursion.carry(self.optimum.policy.choice_shares, present, moved)
 
 
 def _matrix(rows: Array, columns: Array, shape: tuple[int, int], values: Floats | None = None) -> sparse.csr_array:
