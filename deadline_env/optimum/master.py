@@ -43,15 +43,15 @@ class Mix(NamedTuple):
 
     value: float
     carried: Floats  # (columns,) packets a slot
-    prices: Floats  # (resources,)
+    prices: Floats  # (constraints,)
     flow_values: Floats  # (flows,) what one more packet of the flow would earn, after paying the prices
 
 
 class Master:
-    """Maximise the value carried, within each flow's rate and each resource's capacity. All of those are positive."""
+    """Maximise the value carried, within each flow's rate and each constraint's capacity. All of those are positive."""
 
     def __init__(self, rate: Floats, capacity: Floats) -> None:
-        self._resources = len(capacity)
+        self._constraints = len(capacity)
         self._bound = np.concatenate([capacity, rate])
         self._matrix = sparse.csr_array((0, len(self._bound)))  # one row per column of the LP
         self._flow = np.zeros(0, np.int64)
@@ -64,10 +64,10 @@ class Master:
         self._check(self._highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, none, none, np.zeros(0)))
 
     def add(self, flow: Ints, worth: Floats, use: sparse.csr_array) -> None:
-        """Add columns, given what one packet earns (columns,) and uses (columns, resources)."""
+        """Add columns, given what one packet earns (columns,) and uses (columns, constraints)."""
         count = len(flow)
         own_flow = sparse.csr_array(
-            (np.ones(count), flow, np.arange(count + 1)), shape=(count, len(self._bound) - self._resources)
+            (np.ones(count), flow, np.arange(count + 1)), shape=(count, len(self._bound) - self._constraints)
         )
         block = sparse.hstack([use, own_flow], format="csr")
         block.data /= self._bound[block.indices]
@@ -75,7 +75,7 @@ class Master:
         block.data *= np.repeat(unit, np.diff(block.indptr))
         starts, rows = block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32)
         # The flow's row implies this bound. Stated, it lets the dual simplex drop many flows in one iteration.
-        zeros, most = np.zeros(count), self._bound[self._resources + flow] / unit
+        zeros, most = np.zeros(count), self._bound[self._constraints + flow] / unit
         most[most > LARGEST_BOUND] = np.inf
         self._check(self._highs.addCols(count, zeros, zeros, most, block.nnz, starts, rows, block.data))
         self._flow = np.concatenate([self._flow, flow])
@@ -93,10 +93,10 @@ class Master:
         amount = np.maximum(solution.col_value, 0)
         amount /= max(1, (amount @ self._matrix).max())  # feasible exactly, not just to HiGHS's tolerance
         duals = np.maximum(np.negative(solution.row_dual), 0) * scale + 0.0
-        duals[self._resources :] = 0  # HiGHS splits a flow's value between its row and its columns' bounds
-        flow_values = np.zeros(len(self._bound) - self._resources)
+        duals[self._constraints :] = 0  # HiGHS splits a flow's value between its row and its columns' bounds
+        flow_values = np.zeros(len(self._bound) - self._constraints)
         np.maximum.at(flow_values, self._flow, (self._worth - self._matrix @ duals) / self._unit)
-        prices = (duals / self._bound)[: self._resources]
+        prices = (duals / self._bound)[: self._constraints]
         return Mix(float(amount @ self._worth), amount * self._unit, prices, flow_values)
 
     def _run(self) -> None:

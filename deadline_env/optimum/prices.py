@@ -4,25 +4,19 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import NamedTuple
 
 import numpy as np
 
-from deadline_env.errors import OptionError
+from deadline_env.errors import OptionError, whole_number
 from deadline_env.optimum.recursion import PacketRecursion, Plan
 from deadline_env.optimum.states import state_law
 from deadline_env.tables import TablesLike
 from deadline_env.tables.arrays import Floats, Tables
+from deadline_env.tables.constraints import Constraints
 
 Prices = Mapping[str, float]
 
 MAX_PATH_VALUES = 50_000_000  # steps × prices
-
-
-class _PriceArrays(NamedTuple):
-    by_node: Floats
-    by_limit: Floats
-    by_flow: Floats
 
 
 @dataclass(frozen=True)
@@ -77,7 +71,8 @@ def packet_values(
     """
     recursion = PacketRecursion(scenario)
     tables = recursion.tables
-    plan = _plan(recursion, _price_arrays(tables, prices, limit_prices, target_prices))
+    by_node, others = _given_prices(tables, prices, limit_prices, target_prices)
+    plan = recursion.plan(*Constraints(tables, np.arange(tables.num_nodes)).at(np.append(by_node, others)))
     law = state_law(recursion.states, _channel_laws(tables, channels or {}))
     values = np.bincount(recursion.state_queue, law * plan.value, tables.num_queues)
     queues = zip(tables.queue_flow, tables.queue_node, tables.queue_slots.tolist(), values.tolist(), strict=True)
@@ -110,13 +105,13 @@ def dual_function(
     """
     recursion = PacketRecursion(scenario)
     tables = recursion.tables
-    given = _price_arrays(tables, prices, limit_prices, target_prices)
-    for node in np.flatnonzero((given.by_node > 0) & np.isinf(tables.budget)):
+    by_node, others = _given_prices(tables, prices, limit_prices, target_prices)
+    for node in np.flatnonzero((by_node > 0) & np.isinf(tables.budget)):
         raise OptionError(
             f"prices: node {tables.node_names[node]!r} has no budget, so its price must be 0. "
             "The price of a peak goes in limit_prices"
         )
-    return _dual(recursion, _plan(recursion, given), given)
+    return _dual(recursion, Constraints(tables), np.append(by_node[tables.budgeted], others))[0]
 
 
 def iterate_prices(scenario: TablesLike, *, steps: int = 2000, step_size: float = 0.2) -> PricePath:
@@ -146,51 +141,41 @@ def iterate_prices(scenario: TablesLike, *, steps: int = 2000, step_size: float 
         >>> round(float(path.prices["s1"][-1]), 1)
         0.5
     """
-    if not isinstance(steps, Integral) or steps < 1:
-        raise OptionError(f"steps must be a whole number, 1 or more, not {steps!r}")
+    steps = whole_number("steps", steps)
     if not isinstance(step_size, Real) or not 0 < step_size < math.inf:
         raise OptionError(f"step_size must be a positive number, not {step_size!r}")
     recursion = PacketRecursion(scenario)
-    tables = recursion.tables
-    budgets = len(tables.budgeted)
-    targeted, targets = tables.targeted, slice(budgets + tables.num_limits, None)
-    capacity = np.concatenate([tables.budget[tables.budgeted], tables.limit_peak, -tables.target_rate[targeted]])
+    tables, constraints = recursion.tables, Constraints(recursion.tables)
+    capacity, unit, targets = constraints.capacity, constraints.charge, constraints.targets
     most_steps = MAX_PATH_VALUES // (len(capacity) + 1)
     if steps > most_steps:
         raise OptionError(f"steps must be {most_steps:,} at most, since the course of {len(capacity):,} prices is kept")
-    limit_unit = np.full(tables.num_limits, tables.full_weight.max(initial=0))
-    unit = np.concatenate([tables.overspend_price[tables.budgeted], limit_unit, tables.bonus[targeted]])
     path, dual = np.zeros((steps + 2, len(capacity))), np.zeros(steps + 1)
-    now = _PriceArrays(*map(np.zeros, (tables.num_nodes, tables.num_limits, tables.num_flows)))
+    path[0, targets] = unit[targets]  # a delivery gives back its whole bonus
 
     for step in range(steps + 1):
-        parts = np.split(path[step], [budgets, targets.start])
-        now.by_node[tables.budgeted], now.by_limit[:], now.by_flow[targeted] = parts
-        plan = _plan(recursion, now)
-        dual[step] = _dual(recursion, plan, now)
-        usage = _usage(recursion, plan)
+        dual[step], plan = _dual(recursion, constraints, path[step])
+        traffic = recursion.follow(plan)
+        attempts = recursion.move_attempts(traffic) * tables.rate[tables.move_flow]
+        usage = constraints.usage(attempts, tables.rate * traffic.delivered)
         if step == 0:
-            size = np.maximum(np.abs(capacity), np.abs(usage))
+            size = np.maximum(capacity, usage)
             size[size == 0] = 1
         path[step + 1] = np.maximum(0, path[step] + step_size / math.sqrt(step + 1) * unit * (usage - capacity) / size)
         path[step + 1, targets] = np.minimum(path[step + 1, targets], unit[targets])
 
+    course, kept = path[:-1].T, (unit - path[:-1]).T[targets]
     return PricePath(
-        prices={tables.node_names[node]: path[:-1, column] for column, node in enumerate(tables.budgeted)},
-        limit_prices={name: path[:-1, budgets + column] for column, name in enumerate(tables.limit_names)},
+        prices={tables.node_names[node]: course[row] for row, node in enumerate(tables.budgeted)},
+        limit_prices=dict(zip(tables.limit_names, course[constraints.limits], strict=True)),
         dual=dual,
-        target_prices={tables.flow_names[flow]: path[:-1, targets][:, at] for at, flow in enumerate(targeted)},
+        target_prices={tables.flow_names[flow]: kept[row] for row, flow in enumerate(tables.targeted)},
     )
 
 
 def by_name(names: tuple[str, ...], values: Floats) -> dict[str, float]:
     """An array over nodes, flows or limits, as a plain dict."""
     return dict(zip(names, np.asarray(values, float).tolist(), strict=True))
-
-
-def by_target(tables: Tables, values: Floats) -> dict[str, float]:
-    """An array over flows, as a plain dict of those that have a target."""
-    return {tables.flow_names[flow]: float(values[flow]) for flow in tables.targeted}
 
 
 def from_names(argument: str, kind: str, names: tuple[str, ...], given: Mapping[str, float]) -> Floats:
@@ -213,20 +198,21 @@ def place_of(argument: str, kind: str, places: Mapping[str, int], name: str) -> 
     return places[str(name)]
 
 
-def _price_arrays(
+def _given_prices(
     tables: Tables, prices: Prices, limit_prices: Prices | None, target_prices: Prices | None
-) -> _PriceArrays:
-    given = _PriceArrays(
-        from_names("prices", "node", tables.node_names, prices),
-        from_names("limit_prices", "hard limit", tables.limit_names, {} if limit_prices is None else limit_prices),
-        from_names("target_prices", "flow", tables.flow_names, {} if target_prices is None else target_prices),
+) -> tuple[Floats, Floats]:
+    """A user's prices: those of all nodes, and the rest of the vector of `Constraints`."""
+    by_node = from_names("prices", "node", tables.node_names, prices)
+    by_limit = from_names(
+        "limit_prices", "hard limit", tables.limit_names, {} if limit_prices is None else limit_prices
     )
-    for flow in np.flatnonzero(given.by_flow > tables.bonus):
+    by_flow = from_names("target_prices", "flow", tables.flow_names, {} if target_prices is None else target_prices)
+    for flow in np.flatnonzero(by_flow > tables.bonus):
         name, bonus = tables.flow_names[flow], tables.bonus[flow]
         raise OptionError(
             f"target_prices[{name!r}] must be at most the bonus of that flow's target, which is {bonus:g}"
         )
-    return given
+    return by_node, np.append(by_limit, (tables.bonus - by_flow)[tables.targeted])
 
 
 def _channel_laws(tables: Tables, channels: Mapping[str, int]) -> tuple[Floats, ...]:
@@ -240,22 +226,7 @@ def _channel_laws(tables: Tables, channels: Mapping[str, int]) -> tuple[Floats, 
     return tuple(laws)
 
 
-def _plan(recursion: PacketRecursion, prices: _PriceArrays) -> Plan:
-    move_prices = recursion.move_prices(prices.by_node, prices.by_limit)
-    return recursion.plan(move_prices, recursion.tables.weight + prices.by_flow)
-
-
-def _dual(recursion: PacketRecursion, plan: Plan, prices: _PriceArrays) -> float:
-    tables, (by_node, by_limit, by_flow) = recursion.tables, prices
-    earned = tables.rate @ recursion.entry_values(plan) + (tables.bonus - by_flow) @ tables.target_rate
-    return float(earned + by_node[tables.budgeted] @ tables.budget[tables.budgeted] + by_limit @ tables.limit_peak)
-
-
-def _usage(recursion: PacketRecursion, plan: Plan) -> Floats:
-    """The mean use a slot of each budget, then of each hard limit, then minus the throughput towards each target."""
-    tables, traffic = recursion.tables, recursion.follow(plan)
-    attempts = recursion.move_attempts(traffic) * tables.rate[tables.queue_flow[tables.move_queue]]
-    by_node = np.bincount(tables.move_node, attempts * tables.move_cost, tables.num_nodes)
-    by_link = np.bincount(tables.move_link, attempts, len(tables.link_names))
-    by_limit = np.bincount(tables.limit_of_link, np.repeat(by_link, np.diff(tables.link_limits)), tables.num_limits)
-    return np.concatenate([by_node[tables.budgeted], by_limit, -(tables.rate * traffic.delivered)[tables.targeted]])
+def _dual(recursion: PacketRecursion, constraints: Constraints, prices: Floats) -> tuple[float, Plan]:
+    """The dual function, and the best plan at these prices."""
+    plan = recursion.plan(*constraints.at(prices))
+    return float(recursion.tables.rate @ recursion.entry_values(plan) + prices @ constraints.capacity), plan

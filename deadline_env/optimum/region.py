@@ -1,16 +1,17 @@
 """The rate region: which timely throughputs the flows can have together. It is a polytope, as the LP's image."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deadline_env.errors import OptionError
-from deadline_env.optimum.columns import Resources, maximise
+from deadline_env.optimum.columns import maximise
 from deadline_env.optimum.prices import from_names, place_of
 from deadline_env.optimum.recursion import PacketRecursion
 from deadline_env.tables import TablesLike
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.constraints import Constraints
 
 FLAT = 1e-9  # a point this near an edge, as a part of the region's width and height, is no corner
 SHORTFALL = 1e-7  # a flow that gets all but this part of what it asks for is served
@@ -56,7 +57,6 @@ def rate_region(scenario: TablesLike, first: str, second: str) -> RateRegion:
     """
     recursion = PacketRecursion(scenario)
     tables = recursion.tables
-    resources = Resources(tables)
     places = {name: place for place, name in enumerate(tables.flow_names)}
     flows = [place_of("rate_region", "flow", places, name) for name in (first, second)]
     if flows[0] == flows[1]:
@@ -65,7 +65,7 @@ def rate_region(scenario: TablesLike, first: str, second: str) -> RateRegion:
     def farthest(direction: Floats) -> Floats:
         weight, none = np.zeros((2, tables.num_flows))
         weight[flows] = direction
-        return maximise(recursion, resources, weight, none, none).throughput[flows]
+        return maximise(recursion, Constraints(replace(tables, weight=weight, bonus=none))).throughput[flows]
 
     size = np.array([farthest(axis) @ axis for axis in np.eye(2)])
     found, ahead = [np.array([0.0, 1.0])], [np.array([1.0, 0.0])]  # in units of `size`
@@ -111,7 +111,9 @@ def is_achievable(scenario: TablesLike, throughput: Mapping[str, float]) -> bool
         return False
     # Each flow earns the part of its wish that is met, so all are met just if the optimum meets them.
     bonus = np.divide(wanted[wanted > 0].min(), wanted, out=np.zeros_like(wanted), where=wanted > 0)
-    served = maximise(recursion, Resources(tables), np.zeros_like(bonus), bonus, wanted).throughput
+    ratio = wanted / np.where(wanted > 0, tables.rate, 1)
+    wishes = replace(tables, weight=0 * bonus, bonus=bonus, target_ratio=ratio, targeted=np.flatnonzero(wanted))
+    served = maximise(recursion, Constraints(wishes)).throughput
     if (served < wanted * (1 - SHORTFALL)).any():
         return False
     return True if tables.attainable else None

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deadline_env.optimum.columns import Resources, Solution, maximise
-from deadline_env.optimum.prices import by_name, by_target
-from deadline_env.optimum.recursion import PacketRecursion, Plan
+from deadline_env.optimum.columns import Solution, maximise
+from deadline_env.optimum.prices import by_name
+from deadline_env.optimum.recursion import PacketRecursion
 from deadline_env.optimum.states import joint_states
 from deadline_env.tables import TablesLike
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.constraints import Constraints
 
 
 class PacketPolicy:
@@ -121,24 +122,22 @@ def solve(scenario: TablesLike) -> Optimum:
         (105.0, 0.5, True)
     """
     recursion = PacketRecursion(scenario)
-    tables = recursion.tables
-    resources = Resources(tables)
-    solution = maximise(recursion, resources, tables.weight, tables.bonus, tables.target_rate)
-
-    weight = tables.weight + solution.target_prices
-    plan = recursion.plan(resources.use @ solution.prices, weight)
-    visits, attempts = _replay(recursion, resources, solution)
+    tables, constraints = recursion.tables, Constraints(recursion.tables)
+    solution = maximise(recursion, constraints)
+    move_prices, weight = constraints.at(solution.prices)
+    plan = recursion.plan(move_prices, weight)
+    visits, attempts = _replay(recursion, constraints, solution)
     move_attempts = np.add.reduceat(attempts, recursion.states.move_choices[:-1])
     usage = np.bincount(tables.move_node, move_attempts * tables.move_cost, tables.num_nodes).astype(float)
 
     # A capacity of 0 was barred by an infinite price. Any price that no attempt can earn back does the same.
-    budgeted = len(tables.budgeted)
-    prices = np.zeros(tables.num_nodes)
-    prices[tables.budgeted] = solution.prices[:budgeted]
-    prices = np.where(np.isinf(prices), tables.overspend_price, prices)
-    limit_prices = np.nan_to_num(solution.prices[budgeted:], posinf=tables.full_weight.max(initial=0))
-
-    shares = _shares(recursion, plan, visits, attempts)
+    finite = np.where(np.isinf(solution.prices), constraints.charge, solution.prices)
+    prices, limit_prices = np.zeros(tables.num_nodes), finite[constraints.limits]
+    prices[tables.budgeted] = finite[constraints.budgets]
+    target_prices = constraints.target_prices(solution.prices)
+    # Hard limits and playout lead to states that the LP never visits: there, follow the plan.
+    present = visits[recursion.choice_state]
+    shares = np.divide(attempts, present, out=recursion.shares(plan), where=present > 0)
     return Optimum(
         value=solution.value,
         attainable=tables.attainable,
@@ -148,29 +147,22 @@ def solve(scenario: TablesLike) -> Optimum:
         throughput=by_name(tables.flow_names, solution.throughput),
         usage=by_name(tables.node_names, usage),
         policy=PacketPolicy(recursion, shares, plan.gain, recursion.move_prices(prices, limit_prices), weight),
-        target_prices=by_target(tables, solution.target_prices),
+        target_prices={tables.flow_names[flow]: float(target_prices[flow]) for flow in tables.targeted},
         scenario_digest=tables.scenario.digest(),
     )
 
 
-def _replay(recursion: PacketRecursion, resources: Resources, solution: Solution) -> tuple[Floats, Floats]:
+def _replay(recursion: PacketRecursion, constraints: Constraints, solution: Solution) -> tuple[Floats, Floats]:
     """Visits to each state and attempts of each choice, per slot, under the optimal mix of plans."""
-    tables, states = recursion.tables, recursion.states
-    choice_flow = np.repeat(tables.queue_flow[tables.move_queue], np.diff(states.move_choices))
+    tables, choice_flow = recursion.tables, recursion.state_flow[recursion.choice_state]
     visits, attempts = np.zeros(len(recursion.entry)), np.zeros(len(choice_flow))
     unsent = tables.rate.copy()
     for each, packets in solution.plans:
         carried = np.bincount(each.flows, packets, tables.num_flows)
-        traffic = recursion.follow(recursion.plan(resources.use @ each.prices, each.weight))
+        traffic = recursion.follow(recursion.plan(*constraints.at(each.prices)))
         visits += carried[recursion.state_flow] * traffic.visits
         attempts += carried[choice_flow] * traffic.attempts
         unsent -= carried
     unsent[unsent < 1e-12 * tables.rate] = 0  # rounding error must not mark a state as visited
     idle = recursion.follow(recursion.plan(np.full(tables.num_moves, np.inf), tables.weight))
     return visits + unsent[recursion.state_flow] * idle.visits, attempts
-
-
-def _shares(recursion: PacketRecursion, plan: Plan, visits: Floats, attempts: Floats) -> Floats:
-    """Attempts ÷ visits. Hard limits and playout lead to states that the LP never visits: there, follow the plan."""
-    present = visits[recursion.choice_state]
-    return np.divide(attempts, present, out=recursion.shares(plan), where=present > 0)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from deadline_env.errors import OptionError
-from deadline_env.evaluation.averages import Averages
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.constraints import Constraints
 
 FOLDS = 8
 BLOCKS = 320  # in all episodes together: some 30 for each multiple
@@ -44,7 +44,7 @@ def block_ends(episodes: int, slots: int) -> list[int]:
     return [slots * (block + 1) // blocks for block in range(blocks)]
 
 
-def corrections(averages: Averages, prices: Floats, blocks: Blocks) -> tuple[Floats, Floats]:
+def corrections(constraints: Constraints, prices: Floats, blocks: Blocks) -> tuple[Floats, Floats]:
     """What to subtract from each episode's total worth (episodes,) and usage (episodes, budgets and targets).
 
     The worth is fitted net of their `prices`, since little of its noise is left in that.
@@ -62,8 +62,8 @@ def corrections(averages: Averages, prices: Floats, blocks: Blocks) -> tuple[Flo
         of_usage = _fit(usage, luck[:, :, USAGE], others)
         of_worth = _fit(net, net_luck, others)[:, 0] + of_usage @ prices
         # Outputs that are fitted apart could add noise to the value, so one last multiple is fitted on that.
-        overspent = (total_usage - of_usage)[others].mean(axis=0) > averages.capacity[averages.columns] * slots
-        slope = averages.charge[averages.columns] * overspent
+        overspent = (total_usage - of_usage)[others].mean(axis=0) > constraints.capacity * slots
+        slope = constraints.charge * overspent
         multiple = _multiple((worth - total_usage @ slope)[others], (of_worth - of_usage @ slope)[others])
         lucky_worth[held_out], lucky_usage[held_out] = multiple * of_worth[held_out], multiple * of_usage[held_out]
     return lucky_worth, lucky_usage

@@ -21,6 +21,7 @@ from deadline_env.optimum.states import entry_law
 from deadline_env.simulator import Slot
 from deadline_env.tables import BASE_FEATURES
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.constraints import Constraints
 
 KINDS = ("arrivals", "channels on arrival", "rounding", "outcomes", "channel steps")
 MAX_COUNTED = 32_000_000  # episodes × the numbers kept for each
@@ -54,25 +55,22 @@ class Luck:
                 f"and the limit is {MAX_COUNTED:,} in all; use fewer episodes"
             )
         self.optimum = optimum if isinstance(optimum, Optimum) else solve(tables)
-        self._surplus_prices = tables.full_weight - self.optimum.policy.weight
+        policy, surplus_prices = self.optimum.policy, tables.full_weight - self.optimum.policy.weight
         node_prices = np.array(list(self.optimum.prices.values()))
-        self.prices = np.append(node_prices[tables.budgeted], self._surplus_prices[tables.targeted])
+        self.prices = np.append(node_prices[tables.budgeted], surplus_prices[tables.targeted])
 
         live, ends = len(recursion.entry), len(recursion.entry) + 1 + tables.num_flows
         state = _matrix(recursion.choice_state, choices, (ends, len(choices)))
         self._stay = _matrix(states.state_wait, np.arange(live), (ends, live))
         self._succeed = _matrix(states.choice_next, choices, state.shape) - self._stay @ state[:live]
-        moves = np.arange(tables.num_moves)
-        cost = _matrix(moves, tables.move_node, (len(moves), tables.num_nodes), tables.move_cost)[:, tables.budgeted]
-        policy = self.optimum.policy
-        prices = sparse.csr_array(np.column_stack([np.zeros(len(moves)), policy.move_prices]))
-        by_move = sparse.hstack([prices, cost, sparse.csr_array((len(moves), len(tables.targeted)))], "csr")
-        worth = sparse.csr_array(np.column_stack([tables.full_weight, self._surplus_prices]))
-        targets = sparse.eye_array(tables.num_flows, format="csr")[:, tables.targeted]
-        by_flow = sparse.hstack([worth, sparse.csr_array((tables.num_flows, len(tables.budgeted))), targets])
         # The outputs of an attempt, of a packet that ends, and of a visit under the optimal policy.
-        self._of_attempt = by_move[recursion.choice_move].T
-        self._of_end = sparse.vstack([sparse.csr_array((live + 1, by_flow.shape[1])), by_flow], "csr").T
+        charged = np.column_stack([0 * policy.move_prices, policy.move_prices])
+        earned = np.column_stack([tables.full_weight, surplus_prices])
+        targets = sparse.eye_array(tables.num_flows, format="csr")[:, tables.targeted]
+        blocks = [[charged, Constraints(tables, limits=False).use, None], [earned, None, targets]]
+        outputs = sparse.block_array(blocks, format="csr")
+        self._of_attempt = outputs[recursion.choice_move].T
+        self._of_end = outputs[tables.num_moves :].T @ sparse.eye_array(tables.num_flows, ends, k=live + 1)
         self._of_visit = self._of_end + self._of_attempt @ (state * policy.choice_shares).T
         self._law = entry_law(states, tables)[:, None]
         self._playout = np.isin(recursion.state_flow, tables.playout_flows)[:, None]

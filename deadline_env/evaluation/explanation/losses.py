@@ -18,12 +18,11 @@ from deadline_env.evaluation.controlled.luck import Luck, Totals
 from deadline_env.evaluation.explanation import causes
 from deadline_env.evaluation.explanation.causes import Habit, Loss
 from deadline_env.evaluation.score import Evaluation
-from deadline_env.optimum.columns import Resources
 from deadline_env.optimum.recursion import WAIT, PacketRecursion, Plan
 from deadline_env.optimum.solver import Optimum
-from deadline_env.optimum.states import members
 from deadline_env.tables import Tables
 from deadline_env.tables.arrays import NO_CHANNEL, Floats
+from deadline_env.tables.constraints import Constraints
 
 ROUNDING = 1e-9  # as a share of the optimum
 
@@ -115,13 +114,10 @@ def _targets(tables: Tables, optimum: Optimum, found: Evaluation) -> Iterator[Gr
 def _hard_limits(recursion: PacketRecursion, optimum: Optimum, rates: Totals) -> Iterator[Group]:
     tables = recursion.tables
     attempts = np.bincount(recursion.choice_move, rates.attempts, tables.num_moves)
-    used, links = (attempts @ Resources(tables).use)[len(tables.budgeted) :], members(tables.link_limits)[0]
+    used, link_sender = attempts @ Constraints(tables, tables.budgeted[:0]).use, tables.link_source[tables.limit_link]
     for limit, (name, price) in enumerate(optimum.limit_prices.items()):
         if price > 0:
-            senders, peak = (
-                np.unique(tables.link_source[links[tables.limit_of_link == limit]]),
-                tables.limit_peak[limit],
-            )
+            senders, peak = np.unique(link_sender[tables.limit_of_link == limit]), tables.limit_peak[limit]
             node = tables.node_names[senders[0]] if len(senders) == 1 else None
             words = f"{name} makes {used[limit]:.3g} attempts a slot, under its peak of {peak}"
             yield words, [Loss(causes.IDLE, price * (peak - used[limit]) / optimum.value, node)]

@@ -10,12 +10,12 @@ from scipy.sparse.csgraph import connected_components
 from deadline_env import limits
 from deadline_env.optimum.bounds.clock import Clock, OutOfTime
 from deadline_env.optimum.bounds.result import Answer, Bound
-from deadline_env.optimum.columns import Resources
-from deadline_env.optimum.exact.decomposition import Averages, Decomposition, earning_flows
+from deadline_env.optimum.exact.decomposition import Decomposition, binding_constraints, earning_flows, is_priced
 from deadline_env.optimum.exact.network_chain import MAX_PAIRS, NetworkChain
 from deadline_env.optimum.master import SolverError
 from deadline_env.tables import BASE_FEATURES
 from deadline_env.tables.arrays import Ints, Tables
+from deadline_env.tables.constraints import Constraints
 
 TARGET_GAP = 1e-6  # relative
 # Of one part. With a budget that can bind or a target, its pairs must fit in memory.
@@ -31,12 +31,12 @@ def exact_bound(tables: Tables, clock: Clock, small: bool = False) -> Answer:
     clock.show("exact: listing states")
     low, high = 0.0, math.inf
     with suppress(OutOfTime):
-        averages, (groups, free_flows), networks = Averages(tables), _split(tables), []
+        constraints, (groups, free_flows), networks = binding_constraints(tables), _split(tables), []
         for flows in groups:
             most_states = limits.MAX_EXACT_STATES if small else MAX_STATES
-            most_pairs = MAX_PAIRS if small or averages.involves(flows) else MAX_STREAMED_PAIRS
+            most_pairs = MAX_PAIRS if small or is_priced(constraints, flows) else MAX_STREAMED_PAIRS
             networks.append(NetworkChain(tables, flows, most_states, most_pairs, clock.check))
-        for low, high in Decomposition(averages, networks, free_flows, clock.check).brackets(TARGET_GAP):
+        for low, high in Decomposition(constraints, networks, free_flows, clock.check).brackets(TARGET_GAP):
             clock.show(f"exact: between {low:.7g} and {high:.7g}")
     if high == math.inf:
         raise SolverError(
@@ -51,8 +51,8 @@ def exact_bound(tables: Tables, clock: Clock, small: bool = False) -> Answer:
 
 def _split(tables: Tables) -> tuple[list[Ints], Ints]:
     """The sets of flows that need value iteration, and the free flows."""
-    limit_use = Resources(tables).use_by_flow(np.ones(tables.num_moves))[:, len(tables.budgeted) :]
-    flows = earning_flows(tables)
+    constraints, flows = Constraints(tables), earning_flows(tables)
+    limit_use = constraints.usage_by_flow(np.ones(tables.num_moves), tables.rate)[:, constraints.limits]
     free = (limit_use[flows].sum(axis=1) == 0) & ~np.isin(flows, tables.playout_flows)
     bound, use = flows[~free], limit_use[flows[~free]]
     graph = sparse.bmat([[sparse.eye(len(bound)), use], [use.T, None]])

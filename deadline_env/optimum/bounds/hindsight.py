@@ -17,12 +17,12 @@ from deadline_env.optimum.bounds.rare_events import burst_sizes, highest_rates, 
 from deadline_env.optimum.bounds.result import Answer, Bound
 from deadline_env.optimum.bounds.window import Draw, Window, draw, overhang, unfold
 from deadline_env.optimum.bounds.window_prices import Priced, Rows, minimise
-from deadline_env.optimum.columns import Resources
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.states import members, offsets
 from deadline_env.simulator import Batch
 from deadline_env.tables import BASE_FEATURES, compile_tables
 from deadline_env.tables.arrays import DELIVERED, DROPPED, Floats, Ints, Tables
+from deadline_env.tables.constraints import Constraints
 
 FEWEST_WINDOWS = 4
 # The seam loosens the bound by about (LP - bound) × longest deadline ÷ a window's slots.
@@ -41,8 +41,7 @@ MOST_WIDENED = 0.02  # as a share of the estimate, which beyond this replaces no
 class Calibration(NamedTuple):
     """What a pilot window fixes for all others. Any such numbers give a bound: these make it low and steady."""
 
-    budget_prices: Floats  # (budgeted nodes,) from 0 to κ
-    surplus_prices: Floats  # (flows,) from 0 to the bonus: what is taken off it for each delivery
+    prices: Floats  # of the budgets and targets, each from 0 to its charge
     seam_prices: Floats  # (limits,)
     arrival_values: Floats  # (queues,) what one more arrival adds: its whole weight, if the pilot met none
     channel_values: list[Floats]  # for each channel, what a slot in each state adds
@@ -115,19 +114,15 @@ class Planner:
         tables.require(BASE_FEATURES, "the hindsight bound")
         self.tables = tables = _with_longest_deadlines(tables)
         self._clock, self._batch, self._seam = clock, Batch(tables, 1), overhang(tables)
-        use = Resources(tables).use
-        self._cost, self._limits = use[:, : len(tables.budgeted)], use[:, len(tables.budgeted) :]
+        self._means, self._limits = Constraints(tables, limits=False), Constraints(tables, tables.budgeted[:0]).use
         delivering = np.flatnonzero(tables.move_next == DELIVERED)
-        pairs = delivering, tables.queue_flow[tables.move_queue[delivering]]
+        pairs = delivering, tables.move_flow[delivering]
         self._delivers = sparse.csr_array((np.ones(len(delivering)), pairs), (tables.num_moves, tables.num_flows))
         worth = tables.rate @ (tables.weight + tables.bonus * tables.target_ratio)
         self._unit = float(worth / (2 * tables.rate.sum())) if tables.rate.any() else 0.0
         self._outcome_limit = _outcome_limits(tables)[tables.move_link]
-        alive, entry_rate = (
-            tables.entry_queue != DROPPED,
-            tables.entry_share * tables.rate[members(tables.flow_entries)[0]],
-        )
-        self._queue_rate = np.bincount(tables.entry_queue[alive], entry_rate[alive], tables.num_queues)
+        alive = tables.entry_queue != DROPPED
+        self._queue_rate = np.bincount(tables.entry_queue[alive], tables.entry_rate[alive], tables.num_queues)
         self.slots, self.choices = self._window_size()
 
     def calibrate(self, rng: np.random.Generator) -> Calibration:
@@ -135,15 +130,13 @@ class Planner:
         tables = self.tables
         window, row_limit, priced = self._solve(draw(self._batch, self.slots, rng, self._clock.check), None, rng)
         limit_prices = np.bincount(row_limit, priced.prices[: len(row_limit)], tables.num_limits).astype(float)
-        sizes = len(row_limit), len(tables.budgeted), len(tables.targeted)
-        surplus_prices = np.zeros(tables.num_flows)
-        _, budget_prices, surplus_prices[tables.targeted], _ = np.split(priced.prices, np.cumsum(sizes))
+        prices = np.minimum(priced.prices[len(row_limit) :][: len(self._means.charge)], self._means.charge)
         arrived, earned = (
             np.bincount(window.state_queue, window.state_arrivals * each, tables.num_queues)
             for each in (1, priced.value[:-1])
         )
         move = window.choice_move
-        worth = self._delivers @ (tables.full_weight - surplus_prices)
+        worth = self._delivers @ self._means.at(prices)[1]
         gain = priced.attempts * (worth[move] + priced.value[window.choice_next] - priced.value[window.choice_wait])
         channel_values = []
         for channel, law in enumerate(tables.channel_law):
@@ -151,8 +144,7 @@ class Planner:
             chances = tables.chances[tables.move_chance[move[on], None] + np.arange(len(law))]
             channel_values.append(gain[on] @ chances / self.slots)
         return Calibration(
-            budget_prices=np.minimum(budget_prices, tables.overspend_price[tables.budgeted]),
-            surplus_prices=surplus_prices,
+            prices=prices,
             seam_prices=limit_prices / (self.slots - self._seam),
             arrival_values=np.where(
                 arrived > 0, earned / np.maximum(arrived, 1), tables.full_weight[tables.queue_flow]
@@ -170,30 +162,26 @@ class Planner:
             drawn.channels.T[:-1], tables.channel_law, calibration.channel_values, strict=True
         ):
             luck += values[path].mean() - law @ values
-        owed = (
-            calibration.budget_prices @ tables.budget[tables.budgeted] + calibration.surplus_prices @ tables.target_rate
-        )
-        return float(total / self.slots + owed - luck)
+        return float(total / self.slots + calibration.prices @ self._means.capacity - luck)
 
     def _solve(self, drawn: Draw, calibration: Calibration | None, rng: np.random.Generator) -> Solved:
-        tables, window = self.tables, unfold(self.tables, drawn, self._clock.check)
+        tables, means, window = self.tables, self._means, unfold(self.tables, drawn, self._clock.check)
         move, slot = window.choice_move, window.choice_slot
         inner = (slot >= self._seam) & (slot < self.slots)  # the other slots hold packets of two windows
-        weight = tables.full_weight - (0 if calibration is None else calibration.surplus_prices)
-        reward = window.choice_chance * (self._delivers @ weight)[move]
+        move_prices, weight = means.at(0 * means.charge if calibration is None else calibration.prices)
+        reward = window.choice_chance * (self._delivers @ weight)[move] - move_prices[move]
         draws = self._limits[move].tocoo()
         choice, limit = draws.row[inner[draws.row]], draws.col[inner[draws.row]]
         keys, use = _group(slot[choice] * tables.num_limits + limit, choice, len(move))
         row_limit = keys % max(tables.num_limits, 1)
         rows = Rows.hard(use, tables.limit_peak[row_limit].astype(float))
         if calibration is None:
-            rows = _stack(rows, Rows.hard(self._cost[move].T, self.slots * tables.budget[tables.budgeted]))
-            delivered, required = self._delivers[:, tables.targeted][move].T, tables.target_rate[tables.targeted]
+            delivered = self._delivers[:, tables.targeted][move].T * window.choice_chance
+            ceiling = np.append(np.full(len(tables.budgeted), np.inf), means.charge[means.targets])
             rows = _stack(
-                rows, Rows(delivered * window.choice_chance, self.slots * required, tables.bonus[tables.targeted])
+                rows, Rows(sparse.vstack([means.use[move].T, delivered]), self.slots * means.capacity, ceiling)
             )
         else:
-            reward -= (self._cost @ calibration.budget_prices)[move]
             reward -= np.where(inner, 0, (self._limits @ calibration.seam_prices)[move])
         first = minimise(window, reward, rows, np.zeros(len(rows.capacity)), self._unit, self._clock.check)
 
@@ -228,7 +216,7 @@ class Planner:
 
         def choices(rate: Floats) -> float:
             """A slot holds each of a flow's moves once, if a packet arrived at the right time."""
-            return max(np.minimum(rate, 1)[tables.queue_flow[tables.move_queue]] @ copies, 1)
+            return max(np.minimum(rate, 1)[tables.move_flow] @ copies, 1)
 
         busiest = choices(highest_rates(tables) + (burst_sizes(tables, shortest) - 1) / shortest)
         usual, cells = choices(tables.rate), max(self._batch.layout.size, 1)
@@ -256,10 +244,9 @@ def _outcome_limits(tables: Tables) -> Ints:
     The more links share few numbers, the less a planner gains by choosing among them.
     """
     links, chosen = np.bincount(tables.limit_of_link, minlength=tables.num_limits), np.full(len(tables.link_names), -1)
-    link = members(tables.link_limits)[0]
     for limit in np.lexsort((links, -tables.limit_peak)):  # the best comes last
         if tables.limit_peak[limit] <= MOST_OUTCOMES:
-            chosen[link[tables.limit_of_link == limit]] = limit
+            chosen[tables.limit_link[tables.limit_of_link == limit]] = limit
     return chosen
 
 

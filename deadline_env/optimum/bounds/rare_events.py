@@ -72,7 +72,7 @@ def _flows(tables: Tables, slots: int) -> list[Source]:
 
 def _channels(tables: Tables, channel_values: list[Floats], slots: int) -> list[Source]:
     """A channel's event can decide the fate of every packet that may meet it, or whose arrival follows it."""
-    move_flow, sources = tables.queue_flow[tables.move_queue], []
+    move_flow, sources = tables.move_flow, []
     rate, deadline = highest_rates(tables), tables.entry_slots[tables.flow_entries[1:] - 1]
     for channel in np.flatnonzero(tables.channel_states > 1):
         flows = np.unique(move_flow[(tables.move_channel == channel) | (tables.flow_channel[move_flow] == channel)])

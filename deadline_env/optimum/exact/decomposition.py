@@ -14,54 +14,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from deadline_env.optimum.columns import Resources
 from deadline_env.optimum.exact.flow_chain import Check
 from deadline_env.optimum.exact.network_chain import ALWAYS, NetworkChain
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.recursion import PacketRecursion
 from deadline_env.tables.arrays import Floats, Ints, Tables
+from deadline_env.tables.constraints import Constraints
 
 ROUNDING = 1e-13  # of the first upper bound
 MAX_ROUNDS = 1000
 COLUMN_SECONDS = 2e-5  # about what the master takes for each
-
-
-class Averages:
-    """The constraints on means: the budgets that can bind, and then the targets.
-
-    A target mirrors a budget. Each delivery earns the bonus, and each one above the target is charged it again.
-    """
-
-    def __init__(self, tables: Tables) -> None:
-        self.tables = tables
-        nodes, self._targeted = _binding_budgets(tables), np.flatnonzero(tables.bonus)
-        self._cost = Resources(tables).use[:, np.searchsorted(tables.budgeted, nodes)]
-        self.capacity = np.append(tables.budget[nodes], tables.target_rate[self._targeted])
-        self.charge = np.append(tables.overspend_price[nodes], tables.bonus[self._targeted])
-
-    def involves(self, flows: Ints) -> bool:
-        """Whether the prices matter to any of these flows."""
-        moves = np.isin(self.tables.queue_flow[self.tables.move_queue], flows)
-        return bool(self.tables.bonus[flows].any() or self._cost[moves].nnz)
-
-    def at(self, prices: Floats) -> tuple[Floats, Floats]:
-        """What an attempt pays (moves,) and a delivery earns (flows,)."""
-        by_node, by_target = np.split(prices, [self._cost.shape[1]])
-        weight = self.tables.full_weight
-        weight[self._targeted] -= by_target
-        return self._cost @ by_node, weight
-
-    def usage(self, throughput: Floats, attempts: Floats) -> Floats:
-        return np.append(attempts @ self._cost, throughput[self._targeted])
-
-    def usage_by_flow(self, throughput: Floats, attempts: Floats) -> sparse.csr_array:
-        """(flows, averages)"""
-        tables, moves = self.tables, np.arange(len(attempts))
-        own = sparse.csr_array((attempts, (tables.queue_flow[tables.move_queue], moves)), (len(throughput), len(moves)))
-        return sparse.hstack([own @ self._cost, sparse.diags_array(throughput, format="csr")[:, self._targeted]], "csr")
-
-    def value(self, worth: float, usage: Floats) -> float:
-        return float(worth - self.charge @ np.maximum(usage - self.capacity, 0))
 
 
 class Column(NamedTuple):
@@ -69,7 +31,7 @@ class Column(NamedTuple):
 
     part: int
     worth: float
-    usage: Floats  # (averages,)
+    usage: Floats  # (constraints,)
     policy: tuple[Ints, Floats] | None = None  # a network's pairs and visits, if they are kept
 
 
@@ -78,14 +40,14 @@ class Decomposition:
 
     def __init__(
         self,
-        averages: Averages,
+        constraints: Constraints,
         networks: list[NetworkChain],
         free_flows: Ints,
         check: Check,
         keep_policies: bool = False,
     ) -> None:
-        self._averages, self._networks, self._free_flows, self._check = averages, networks, free_flows, check
-        self._tables, self._keep_policies = averages.tables, keep_policies
+        self._constraints, self._networks, self._free_flows, self._check = constraints, networks, free_flows, check
+        self._tables, self._keep_policies = constraints.tables, keep_policies
         self.columns: list[Column] = []
         self.shares = np.zeros(0)  # of the columns, in the best mix so far
 
@@ -103,14 +65,14 @@ class Decomposition:
                 return
 
     def _rounds(self, sweep_gap: float) -> Iterator[tuple[float, float]]:
-        averages, prices, mixed = self._averages, np.zeros(len(self._averages.capacity)), 0.0
+        constraints, prices, mixed = self._constraints, np.zeros(len(self._constraints.capacity)), 0.0
         ceilings = np.full(len(self._networks), np.inf)
         floors = np.zeros(len(self._networks))  # of the parts that no price concerns, which the master leaves out
         for done in range(MAX_ROUNDS):
-            move_prices, weight = averages.at(prices)
-            rest = float(prices @ averages.capacity) + self._price_free_flows(move_prices, weight)
+            move_prices, weight = constraints.at(prices)
+            rest = float(prices @ constraints.capacity) + self._price_free_flows(move_prices, weight)
             for part, network in enumerate(self._networks):
-                priced = averages.involves(network.flows)
+                priced = is_priced(constraints, network.flows)
                 if done and not priced:
                     continue
                 for sweep in network.iterate(move_prices, weight, sweep_gap):
@@ -119,7 +81,7 @@ class Decomposition:
                         yield mixed + floors.sum(), rest + ceilings.sum()
                 if priced:
                     visits, throughput, attempts = network.follow(sweep.pairs[None], ALWAYS)
-                    worth, usage = float(throughput @ self._tables.full_weight), averages.usage(throughput, attempts)
+                    worth, usage = float(throughput @ self._tables.full_weight), constraints.usage(attempts, throughput)
                     self.columns.append(
                         Column(part, worth, usage, (sweep.pairs, visits) if self._keep_policies else None)
                     )
@@ -139,21 +101,18 @@ class Decomposition:
         if len(self._free_flows) == 0:
             return 0.0
         recursion, tables = self._recursion, self._tables
-        plan, move_flow = recursion.plan(move_prices, weight), tables.queue_flow[tables.move_queue]
-        traffic = recursion.follow(plan)
-        throughput, attempts = (
-            tables.rate * traffic.delivered,
-            tables.rate[move_flow] * recursion.move_attempts(traffic),
-        )
+        traffic = recursion.follow(plan := recursion.plan(move_prices, weight))
+        throughput = tables.rate * traffic.delivered
+        attempts = tables.rate[tables.move_flow] * recursion.move_attempts(traffic)
         worth = (throughput * tables.full_weight)[self._free_flows]
-        usage = self._averages.usage_by_flow(throughput, attempts)[self._free_flows].toarray()
+        usage = self._constraints.usage_by_flow(attempts, throughput)[self._free_flows].toarray()
         self.columns += map(Column, count(len(self._networks)), worth, usage)
         return float((tables.rate * recursion.entry_values(plan))[self._free_flows].sum())
 
     def _mix(self) -> tuple[float, Floats]:
         """The value of the best mix of the columns, with every excess charged, and the prices that it sets."""
         part, worth = np.array([each.part for each in self.columns]), np.array([each.worth for each in self.columns])
-        capacity, charge = self._averages.capacity, self._averages.charge
+        capacity, charge = self._constraints.capacity, self._constraints.charge
         if not worth.any():
             return 0.0, np.zeros(len(capacity))
         usage = np.array([each.usage for each in self.columns])
@@ -167,11 +126,11 @@ class Decomposition:
             options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         )
         if not found.success:
-            raise SolverError(f"{self._tables.scenario.name}: HiGHS could not mix the policies: {found.message}")
+            raise SolverError(f"{self._tables.name}: HiGHS could not mix the policies: {found.message}")
         self.shares = np.maximum(found.x[: len(part)], 0)
         self.shares /= np.maximum(parts @ self.shares, 1)[part]
         prices = np.clip(-found.ineqlin.marginals[:rows] * unit / size, 0, charge)
-        return self._averages.value(self.shares @ worth, self.shares @ usage), prices
+        return float(self._constraints.value(self.shares @ worth, self.shares @ usage)), prices
 
 
 def earning_flows(tables: Tables) -> Ints:
@@ -180,11 +139,17 @@ def earning_flows(tables: Tables) -> Ints:
     return flows[(tables.rate[flows] > 0) & ((tables.weight + tables.bonus * tables.target_ratio)[flows] > 0)]
 
 
-def _binding_budgets(tables: Tables) -> Ints:
-    """The nodes that can overspend: those with a budget that their own peak does not keep."""
+def binding_constraints(tables: Tables) -> Constraints:
+    """The targets, and the budgets that can be passed: those that their node's own peak does not keep."""
     dearest, nodes = tables.dearest_cost, []
     for node in tables.budgeted:
         peak = tables.scenario.nodes[tables.node_names[node]].peak
         if dearest[node] > 0 and (peak is None or peak * dearest[node] > tables.budget[node]):
             nodes.append(node)
-    return np.array(nodes, np.int64)
+    return Constraints(tables, np.array(nodes, np.int64), limits=False)
+
+
+def is_priced(constraints: Constraints, flows: Ints) -> bool:
+    """Whether the prices matter to any of these flows."""
+    tables = constraints.tables
+    return bool(tables.bonus[flows].any() or constraints.use[np.isin(tables.move_flow, flows)].nnz)

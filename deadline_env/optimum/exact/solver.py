@@ -7,13 +7,14 @@ import numpy as np
 
 from deadline_env import limits
 from deadline_env.errors import UnsupportedScenarioError
-from deadline_env.optimum.exact.decomposition import Averages, Decomposition, earning_flows
+from deadline_env.optimum.exact.decomposition import Decomposition, binding_constraints, earning_flows, is_priced
 from deadline_env.optimum.exact.flow_chain import arrival_cycle
 from deadline_env.optimum.exact.network_chain import ALWAYS, MAX_PAIRS, NetworkChain
 from deadline_env.optimum.exact.policy import ExactPolicy
 from deadline_env.optimum.master import SolverError
 from deadline_env.tables import TablesLike, compile_tables
 from deadline_env.tables.arrays import Floats, Ints, Tables
+from deadline_env.tables.constraints import Constraints
 
 TARGET_GAP = 1e-11  # relative
 MIXED_GAP, ACCEPTED_GAP = 1e-9, 1e-6  # with budgets or targets: the first where the master's own tolerance allows it
@@ -66,10 +67,10 @@ def solve_exact(scenario: TablesLike) -> ExactOptimum:
     tables = compile_tables(scenario)
     flows = earning_flows(tables)
     _check_stateless(tables, flows)
-    averages, network = Averages(tables), NetworkChain(tables, flows, limits.MAX_EXACT_STATES, MAX_PAIRS)
+    constraints, network = binding_constraints(tables), NetworkChain(tables, flows, limits.MAX_EXACT_STATES, MAX_PAIRS)
     low, high, pairs, odds = 0.0, 0.0, np.zeros((1, 1, 1), np.int64), ALWAYS
-    if averages.involves(flows):
-        low, high, pairs, odds = _mixed(averages, network)
+    if is_priced(constraints, flows):
+        low, high, pairs, odds = _mixed(constraints, network)
     elif len(flows):
         low, high, best = deque(network.iterate(np.zeros(tables.num_moves), tables.weight, TARGET_GAP), maxlen=1).pop()
         pairs, odds = best[None], np.ones((1, *best.shape))
@@ -77,10 +78,10 @@ def solve_exact(scenario: TablesLike) -> ExactOptimum:
     return ExactOptimum(max(low, 0.0), max(high - low, 0.0), network.num_states, policy, tables.scenario.digest())
 
 
-def _mixed(averages: Averages, network: NetworkChain) -> tuple[float, float, Ints, Floats]:
+def _mixed(constraints: Constraints, network: NetworkChain) -> tuple[float, float, Ints, Floats]:
     """The best mix of policies, as one policy: in each state it follows each in proportion to its visits there."""
-    tables, none = averages.tables, np.zeros(0, np.int64)
-    master = Decomposition(averages, [network], none, lambda work: None, keep_policies=True)
+    tables, none = constraints.tables, np.zeros(0, np.int64)
+    master = Decomposition(constraints, [network], none, lambda work: None, keep_policies=True)
     _, high = deque(master.brackets(MIXED_GAP), maxlen=1).pop()
     mix = [(each.policy, share) for each, share in zip(master.columns, master.shares, strict=False) if each.policy]
     # What the shares leave over goes to the policy that sends nothing, which is best where deliveries earn nothing.
@@ -91,7 +92,7 @@ def _mixed(averages: Averages, network: NetworkChain) -> tuple[float, float, Int
     odds[0, odds.sum(axis=0) == 0] = 1  # a state that only an episode's start reaches
     odds /= odds.sum(axis=0)
     _, throughput, attempts = network.follow(pairs, odds)
-    low = averages.value(float(throughput @ tables.full_weight), averages.usage(throughput, attempts))
+    low = float(constraints.value(throughput @ tables.full_weight, constraints.usage(attempts, throughput)))
     if high - low > ACCEPTED_GAP * high > 0:
         raise SolverError(f"{tables.name}: the exact optimum is only known to lie between {low:.9g} and {high:.9g}")
     return low, high, pairs, odds
