@@ -13,10 +13,11 @@ import numpy as np
 from baselines.base import Rows
 from baselines.theory.life_prices import price_push, surplus_discount
 from deadline_env.errors import UnsupportedScenarioError, whole_number
-from deadline_env.optimum.columns import Resources, maximise
+from deadline_env.optimum.columns import maximise
 from deadline_env.optimum.recursion import PacketRecursion
 from deadline_env.tables import BASE_FEATURES, NO_CHANNEL, Structure, TablesLike, compile_tables, structure_of
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.constraints import Constraints
 from deadline_env.tables.estimates import estimated_tables
 from deadline_env.tables.graph import Graph, check_graph, env_part, graph_column, lives_so_far
 
@@ -62,7 +63,7 @@ class EstimateAndPlan:
         )
         self._option = np.searchsorted(first, np.arange(known.num_chances), side="right")
         model = estimated_tables(known, np.ones(known.num_moves), np.ones(known.num_flows))
-        self._recursion, self._resources = PacketRecursion(model), Resources(model)
+        self._recursion = PacketRecursion(model)
 
     def predict(
         self,
@@ -99,8 +100,7 @@ class EstimateAndPlan:
         weight = known.weight + np.clip(prices.targets - known.bonus * discount, 0, known.bonus)
 
         move_prices = recursion.move_prices(node_prices, of_limits + LIMIT_FLOOR * self._unit)
-        recursion.states.choice_chance[:] = pooled[known.move_chance]
-        plan = recursion.plan(move_prices, weight)
+        plan = recursion.plan(move_prices, weight, pooled[known.move_chance])
         listed = np.count_nonzero(graph["move_mask"])
         move, link = (graph_column(graph, "move_index", name)[:listed] for name in ("move", "link"))
         gain = plan.gain[move] * chances[link] / pooled[link]
@@ -125,8 +125,9 @@ class EstimateAndPlan:
 
     def _solve(self, prices: Prices, chances: Floats, rate: Floats) -> None:
         model = estimated_tables(self.structure, chances[self.structure.move_chance], rate)
-        solution = maximise(PacketRecursion(model), self._resources, model.weight, model.bonus, model.target_rate)
-        prices.resources, prices.targets = solution.prices, solution.target_prices
+        constraints = Constraints(model)
+        found = maximise(PacketRecursion(model), constraints).prices
+        prices.resources, prices.targets = found[: constraints.targets.start], constraints.target_prices(found)
 
 
 class InformedPlan(EstimateAndPlan):

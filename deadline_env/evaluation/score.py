@@ -12,7 +12,6 @@ import numpy as np
 from deadline_env.agent_spec import View
 from deadline_env.errors import OptionError, ScenarioWarning, TooLargeError, UnsupportedScenarioError
 from deadline_env.evaluation.agent import Agent, Array
-from deadline_env.evaluation.averages import Averages, averages_of
 from deadline_env.evaluation.episodes import Episodes
 from deadline_env.evaluation.player import Player
 from deadline_env.seeds import Purpose
@@ -20,6 +19,7 @@ from deadline_env.suites.loading import leaderboard_member
 from deadline_env.suites.model import Estimator
 from deadline_env.tables import Tables, TablesLike, compile_tables
 from deadline_env.tables.arrays import Floats
+from deadline_env.tables.constraints import Constraints
 
 if TYPE_CHECKING:
     from deadline_env.evaluation.controlled.luck import Luck
@@ -217,24 +217,30 @@ def score(
 ) -> Evaluation:
     """From what `play` returned. With the `luck` that watched it, the score is controlled."""
     tables, best = played.batch.tables, float(getattr(optimum, "value", optimum))  # type: ignore[arg-type]
-    throughput, usage = so_far[played.slots]
-    earned, weight, averages = throughput, tables.full_weight, averages_of(tables)
-    course = {slot: _value(averages, weight, *rates) for slot, rates in so_far.items() if not pooled}
+    constraints = Constraints(tables, limits=False)
+
+    def outputs(throughput: Floats, spent: Floats) -> tuple[Floats, Floats]:
+        return throughput @ tables.full_weight, np.hstack([spent[:, tables.budgeted], throughput[:, tables.targeted]])
+
+    throughput, spent = so_far[played.slots]
+    worth, usage = outputs(throughput, spent)
+    course = {slot: constraints.value(*outputs(*rates)) for slot, rates in so_far.items() if not pooled}
     if luck is not None:
         from deadline_env.evaluation.controlled.control_variates import corrections
 
-        lucky_worth, lucky_usage = corrections(averages, luck.prices, luck.blocks())
-        earned, weight = (throughput @ weight - lucky_worth / played.slots)[:, None], np.ones(1)
-        usage[:, averages.columns] -= pooled * lucky_usage / played.slots  # a life really pays for its luck in usage
+        lucky_worth, lucky_usage = corrections(constraints, luck.prices, luck.blocks())
+        worth -= lucky_worth / played.slots
+        usage -= pooled * lucky_usage / played.slots  # a life really pays for its luck in usage
 
     charged = usage.mean(axis=0, keepdims=True) if pooled else usage
-    value = float(_value(averages, weight, earned.mean(axis=0), charged).mean())
-    episode_values = (_pseudo_values if pooled or len(usage) == 1 else _value)(averages, weight, earned, usage)
-    overspend = np.maximum(charged - averages.capacity, 0).mean(axis=0)
+    value = float(constraints.value(worth.mean(), charged).mean())
+    jackknife = pooled or len(usage) == 1
+    episode_values = _pseudo_values(constraints, worth, usage) if jackknife else constraints.value(worth, usage)
+    overspend = np.maximum(charged - constraints.capacity, 0).mean(axis=0)[constraints.budgets]
     below, above = margins(episode_values, skewed=luck is not None)
     scale = best if best > 0 else math.nan
-    by_node, by_target = np.split(np.maximum(usage.mean(axis=0), 0), [tables.num_nodes])
-    mean_usage = dict(zip(tables.node_names, by_node.tolist(), strict=True))
+    by_node = spent.mean(axis=0)
+    by_node[tables.budgeted], by_target = np.split(np.maximum(usage.mean(axis=0), 0), [len(tables.budgeted)])
     targeted, rate = [tables.flow_names[flow] for flow in tables.targeted], tables.rate[tables.targeted]
     ratio = np.divide(by_target, rate, out=np.ones(len(rate)), where=rate > 0)  # with no packets, none is late
     budget = {tables.node_names[node]: float(tables.budget[node]) for node in tables.budgeted}
@@ -247,9 +253,9 @@ def score(
         optimum=best,
         attainable=bool(getattr(optimum, "attainable", tables.attainable)),
         throughput=dict(zip(tables.flow_names, throughput.mean(axis=0).tolist(), strict=True)),
-        usage=mean_usage,
+        usage=dict(zip(tables.node_names, by_node.tolist(), strict=True)),
         budget=budget,
-        overspend=dict(zip(budget, overspend[tables.budgeted].tolist(), strict=True)),
+        overspend=dict(zip(budget, overspend.tolist(), strict=True)),
         episodes=played.batch.num_envs,
         slots=played.slots,
         seed=int(played.seed),
@@ -267,33 +273,28 @@ def score(
 
 
 def play(played: Episodes, luck: "Luck | None", pooled: bool = True) -> Rates:
-    """By slot, each episode's throughput (episodes, flows) and usage (episodes, nodes + targets) up to there."""
+    """By slot, each episode's throughput (episodes, flows) and usage (episodes, nodes) up to there."""
     along = {-(-played.slots * (point + 1) // REGRET_POINTS) for point in range(REGRET_POINTS)}
     marks = {played.slots} if pooled else along
     delivered: Any = 0
     usage: Any = 0
-    so_far, targeted = {}, played.batch.tables.targeted
+    so_far = {}
     for slots, (actions, slot) in enumerate(played):
         delivered, usage = delivered + slot.delivered, usage + slot.usage
         if luck is not None:
             luck.watch(actions, slot)
         if slots in marks:
-            so_far[slots] = delivered / slots, np.hstack([usage, delivered[:, targeted]]) / slots
+            so_far[slots] = delivered / slots, usage / slots
     return so_far
 
 
-def _value(averages: Averages, weight: Floats, earned: Floats, usage: Floats) -> Floats:
-    """Σ weight × earned - Σ charge × max(usage - capacity, 0), over the last axis."""
-    return earned @ weight - np.maximum(usage - averages.capacity, 0) @ averages.charge
-
-
-def _pseudo_values(averages: Averages, weight: Floats, earned: Floats, usage: Floats) -> Floats:
+def _pseudo_values(constraints: Constraints, worth: Floats, usage: Floats) -> Floats:
     """What each episode adds to the value. That is not a mean over episodes, so its error comes from the jackknife."""
-    others = len(earned) - 1
+    others = len(worth) - 1
     if others == 0:
         return np.zeros(0)
-    left_out = _value(averages, weight, (earned.sum(axis=0) - earned) / others, (usage.sum(axis=0) - usage) / others)
-    return (others + 1) * _value(averages, weight, earned.mean(axis=0), usage.mean(axis=0)) - others * left_out
+    left_out = constraints.value((worth.sum() - worth) / others, (usage.sum(axis=0) - usage) / others)
+    return (others + 1) * constraints.value(worth.mean(), usage.mean(axis=0)) - others * left_out
 
 
 def standard_errors(samples: Iterable[Floats]) -> tuple[float, ...]:

@@ -59,7 +59,7 @@ class PacketRecursion:
         self._move_node = tables.move_node
         _, first, of_move = np.unique(tables.move_chance, return_index=True, return_inverse=True)
         self._options = _Options(of_move, self._move_node[first], tables.move_link[first], tables.move_cost[first])
-        self._limited_link = members(tables.link_limits)[0]
+        self._limit_link = tables.limit_link
         alive = tables.entry_queue != DROPPED
         queue_share = np.bincount(tables.entry_queue[alive], tables.entry_share[alive], tables.num_queues)
         self.entry = queue_share[self.state_queue] * entry_law(self.states, tables)
@@ -70,13 +70,14 @@ class PacketRecursion:
         total = prices[..., self._move_node] * tables.move_cost
         if limit_prices is not None and tables.num_limits:
             by_link = np.zeros((*limit_prices.shape[:-1], len(tables.link_names)))
-            np.add.at(by_link.T, self._limited_link, limit_prices.T[tables.limit_of_link])
+            np.add.at(by_link.T, self._limit_link, limit_prices.T[tables.limit_of_link])
             total = total + by_link[..., tables.move_link]
         return np.ascontiguousarray(total)
 
-    def plan(self, move_prices: Floats, weight: Floats) -> Plan:
-        """Run the recursion, with these values (flows,) of a delivery."""
-        return Plan(*_plan(self.states, np.array(move_prices, float), np.array(weight, float)))
+    def plan(self, move_prices: Floats, weight: Floats, chance: Floats | None = None) -> Plan:
+        """Run the recursion, with these values (flows,) of a delivery. `chance` (choices,) replaces the tables' own."""
+        states = self.states if chance is None else self.states._replace(choice_chance=np.array(chance, float))
+        return Plan(*_plan(states, np.array(move_prices, float), np.array(weight, float)))
 
     def best_moves(
         self,

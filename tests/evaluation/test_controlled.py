@@ -3,7 +3,6 @@ import pytest
 
 import baselines
 from deadline_env import OptionError, ScenarioWarning, compile_tables, evaluate, solve
-from deadline_env.evaluation.averages import averages_of
 from deadline_env.evaluation.controlled import luck as luck_module
 from deadline_env.evaluation.controlled.control_variates import corrections
 from deadline_env.evaluation.controlled.luck import KINDS, Luck
@@ -12,6 +11,7 @@ from deadline_env.evaluation.player import Player
 from deadline_env.evaluation.score import margins
 from deadline_env.optimum.bounds import bound
 from deadline_env.tables import ObservationLayout
+from deadline_env.tables.constraints import Constraints
 from tests.reference.random_scenarios import ATTAINABLE, load, random_scenario
 from tests.simulator.tools import constant, poisson, star
 
@@ -85,9 +85,9 @@ def test_an_episode_has_no_say_in_its_own_multiples():
     tables = compile_tables("crossroads")
     luck = watched(baselines.make("edf", tables), tables, 16, 400, None)
     blocks = luck.blocks()
-    before = corrections(averages_of(tables), luck.prices, blocks)[0]
+    before = corrections(Constraints(tables, limits=False), luck.prices, blocks)[0]
     blocks.outputs[3] *= 2
-    after = corrections(averages_of(tables), luck.prices, blocks)[0]
+    after = corrections(Constraints(tables, limits=False), luck.prices, blocks)[0]
     assert after[3] == before[3] != 0
     assert after[4] != before[4]
 

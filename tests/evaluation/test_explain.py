@@ -17,11 +17,11 @@ from deadline_env import (
     load_scenario,
     solve,
 )
-from deadline_env.evaluation.averages import averages_of
 from deadline_env.evaluation.controlled.control_variates import CHARGE, WORTH, corrections
 from deadline_env.evaluation.controlled.luck import KINDS
 from deadline_env.evaluation.explanation import causes
 from deadline_env.evaluation.explanation.losses import _ranges
+from deadline_env.tables.constraints import Constraints
 from tests.evaluation.test_controlled import erratic, send_all, watched
 from tests.reference.random_scenarios import load, random_scenario
 from tests.simulator.tools import constant
@@ -58,7 +58,7 @@ def test_the_parts_sum_to_the_gap_with_every_feature(mode):
         blocks = luck.blocks()
         net = (blocks.luck[:, :, WORTH] - blocks.luck[:, :, CHARGE]).sum(axis=(0, 1))
         net[KINDS.index("rounding")] = 0  # the losses are those of the attempts as they were made
-        worth, usage = corrections(averages_of(tables), luck.prices, blocks)
+        worth, usage = corrections(Constraints(tables, limits=False), luck.prices, blocks)
         left_in = net.sum() - (worth - usage @ luck.prices).sum()
         assert why.parts[causes.NOISE] == pytest.approx(-left_in / 400 / luck.optimum.value, abs=1e-5), seed
         assert sum(why.parts.values()) == pytest.approx(1 - why.score)
