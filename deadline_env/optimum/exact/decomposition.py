@@ -15,13 +15,14 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from deadline_env.optimum.exact.flow_chain import Check
-from deadline_env.optimum.exact.network_chain import ALWAYS, NetworkChain
+from deadline_env.optimum.exact.network_chain import NetworkChain
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.recursion import PacketRecursion
 from deadline_env.tables.arrays import Floats, Ints, Tables
 from deadline_env.tables.constraints import Constraints
 
 ROUNDING = 1e-13  # of the first upper bound
+SPREAD = 1e4  # the largest unit of usage, in capacities
 MAX_ROUNDS = 1000
 COLUMN_SECONDS = 2e-5  # about what the master takes for each
 
@@ -66,6 +67,7 @@ class Decomposition:
 
     def _rounds(self, sweep_gap: float) -> Iterator[tuple[float, float]]:
         constraints, prices, mixed = self._constraints, np.zeros(len(self._constraints.capacity)), 0.0
+        settled = prices + np.nan
         ceilings = np.full(len(self._networks), np.inf)
         floors = np.zeros(len(self._networks))  # of the parts that no price concerns, which the master leaves out
         for done in range(MAX_ROUNDS):
@@ -80,7 +82,7 @@ class Decomposition:
                     if part == len(self._networks) - 1:  # by now, every ceiling is at these prices
                         yield mixed + floors.sum(), rest + ceilings.sum()
                 if priced:
-                    visits, throughput, attempts = network.follow(sweep.pairs[None], ALWAYS)
+                    visits, throughput, attempts = network.follow(sweep.pairs[None])
                     worth, usage = float(throughput @ self._tables.full_weight), constraints.usage(attempts, throughput)
                     self.columns.append(
                         Column(part, worth, usage, (sweep.pairs, visits) if self._keep_policies else None)
@@ -89,8 +91,12 @@ class Decomposition:
             before, upper = prices, rest + ceilings.sum()
             mixed, prices = self._mix()
             yield mixed + floors.sum(), upper
-            if np.array_equal(prices, before):
+            if np.array_equal(prices, settled):
                 return
+            if np.array_equal(prices, before):
+                # Where traffic dwarfs a budget, a policy's gain is 0 but for the prices' rounding error. So raise them.
+                settled, prices = prices, prices * (1 + 1e-9)
+                prices[constraints.targets] = settled[constraints.targets]
 
     @cached_property
     def _recursion(self) -> PacketRecursion:
@@ -117,20 +123,28 @@ class Decomposition:
             return 0.0, np.zeros(len(capacity))
         usage = np.array([each.usage for each in self.columns])
         rows, parts = len(capacity), sparse.csr_array((np.ones(len(part)), (part, np.arange(len(part)))))
-        # In units of the largest worth and usage, as HiGHS's tolerances are absolute.
-        unit, size = worth.max(), np.maximum(usage.max(axis=0), 1e-300)
+        # HiGHS's tolerances are absolute. So usage is in units of the largest, or of a capacity that is far smaller,
+        # and a column in units of the share that keeps within those.
+        size = np.clip(usage.max(axis=0), 1e-300, np.where(capacity > 0, SPREAD * capacity, np.inf))
+        most = 1 / (usage / size).max(axis=1, initial=1)
+        unit = (worth * most).max()
         found = linprog(
-            np.concatenate([-worth, charge * size]) / unit,
-            sparse.bmat([[sparse.csr_array((usage / size).T), -sparse.eye(rows)], [parts, None]]),
+            np.concatenate([-worth * most, charge * size]) / unit,
+            sparse.bmat([[sparse.csr_array((usage / size).T * most), -sparse.eye(rows)], [parts * most, None]]),
             np.concatenate([np.minimum(capacity, 2 * parts.shape[0] * size) / size, np.ones(parts.shape[0])]),
             options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         )
         if not found.success:
             raise SolverError(f"{self._tables.name}: HiGHS could not mix the policies: {found.message}")
-        self.shares = np.maximum(found.x[: len(part)], 0)
+        self.shares = np.maximum(found.x[: len(part)], 0) * most
         self.shares /= np.maximum(parts @ self.shares, 1)[part]
         prices = np.clip(-found.ineqlin.marginals[:rows] * unit / size, 0, charge)
-        return float(self._constraints.value(self.shares @ worth, self.shares @ usage)), prices
+        return value_of(self._constraints, self.shares @ worth, self.shares @ usage), prices
+
+
+def value_of(constraints: Constraints, worth: float, usage: Floats) -> float:
+    """A mix's value. Idling for a tiny share of the time undoes an overspend by rounding, which κ may magnify."""
+    return float(max(constraints.value(worth * busy, usage * busy) for busy in (1, 1 - 1e-8)))
 
 
 def earning_flows(tables: Tables) -> Ints:

@@ -28,6 +28,7 @@ MAX_MEANS = 50_000_000  # the last flow's remainders × the pairs of the others
 MAX_SWEEPS = 20_000
 PAIR_SECONDS, STEP_SECONDS = 1e-8, 2e-4  # about what a sweep takes for each pair, and for each product of matrices
 PAIRS_AT_ONCE = 2**24  # between two checks of the time
+SETTLED = 1e-11  # a change of the visits that counts as none
 DAMPING = 0.9  # below 1, so that a periodic chain converges too
 ALWAYS = np.ones((1, 1, 1))  # the odds of a policy that draws nothing
 
@@ -41,7 +42,7 @@ class Sweep(NamedTuple):
 
 
 class Followed(NamedTuple):
-    """What a policy does in the long run, from empty queues."""
+    """What a policy does in the long run."""
 
     visits: Floats  # (channel states, states) the share of slots
     throughput: Floats  # (flows,)
@@ -188,20 +189,21 @@ class NetworkChain:
             for stage in self.stages:
                 relative[:, stage.columns] -= relative[:, [stage.columns.start]]
         raise SolverError(
-            f"{self.tables.scenario.name}: after {MAX_SWEEPS:,} sweeps the exact optimum is only known to lie between "
+            f"{self.tables.name}: after {MAX_SWEEPS:,} sweeps the exact optimum is only known to lie between "
             f"{low:.9g} and {high:.9g}"
         )
 
-    def follow(self, pairs: Ints, odds: Floats) -> Followed:
+    def follow(self, pairs: Ints, odds: Floats = ALWAYS, start: Floats | None = None) -> Followed:
         """Follow a policy that takes one of several `pairs` in each state, with these `odds`.
 
-        Both arrays are (policies, channel states, states).
+        Both arrays are (policies, channel states, states). It starts with empty queues, or from the visits `start`.
         """
         starts = (
             reduce(np.multiply.outer, (chain.start for chain in stage.chains), share * self._law)
             for stage, share in zip(self.stages, self._shares, strict=True)
         )
-        visits = np.hstack([start.reshape(len(self._law), -1) for start in starts])
+        visits = np.hstack([each.reshape(len(self._law), -1) for each in starts]) if start is None else start.copy()
+        settled = SETTLED * self.tables.rate[self.flows].min(initial=1)  # the rarest flow's states must settle too
         steps = [(now, then, chance, [each.T for each in own]) for now, then, chance, own in self._between_slots]
         for _ in range(MAX_SWEEPS):
             self._check(STEP_SECONDS * len(steps) + PAIR_SECONDS * self._num_pairs)
@@ -211,11 +213,11 @@ class NetworkChain:
                 change[:, self.stages[then].columns] += chance * _along_axes(matrices, left[now]).reshape(
                     len(visits), -1
                 )
-            if np.abs(change).sum() <= 1e-11:
+            if np.maximum(np.abs(change) - SETTLED / 10 * visits, 0).sum() <= settled:
                 break
             visits += DAMPING * change
         else:
-            raise SolverError(f"{self.tables.scenario.name}: a policy's states do not settle in {MAX_SWEEPS:,} slots")
+            raise SolverError(f"{self.tables.name}: a policy's states do not settle in {MAX_SWEEPS:,} slots")
         throughput, attempts = np.zeros(self.tables.num_flows), np.zeros(self.tables.num_moves)
         for stage in self.stages:
             share, own_pairs = taken[..., stage.columns], np.unravel_index(pairs[..., stage.columns], stage.pair_shape)

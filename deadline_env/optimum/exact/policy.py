@@ -10,6 +10,8 @@ from deadline_env.optimum.exact.flow_chain import drop_surplus, queue_caps
 from deadline_env.optimum.exact.network_chain import NetworkChain, StageChain
 from deadline_env.tables.arrays import Floats, Ints
 
+FIRST_ROUND = 256  # slots. The n-th round of turns is 2n - 1 times as long, so in the long run a change costs nothing
+
 
 class ExactPolicy:
     """The optimal attempts in each state. Budgets and targets hold on average, so with them it draws among several.
@@ -18,6 +20,7 @@ class ExactPolicy:
         network: The chain that `solve_exact` solved.
         pairs: As `NetworkChain.follow` takes them.
         odds: Likewise.
+        takes_turns: Whether the policies take turns in time instead, each for its `odds` of a round.
 
     Example:
         >>> from deadline_env import solve_exact
@@ -25,8 +28,9 @@ class ExactPolicy:
         0
     """
 
-    def __init__(self, network: NetworkChain, pairs: Ints, odds: Floats) -> None:
-        self._network, self._pairs, self._cumulative = network, pairs, np.cumsum(odds, axis=0)[:-1]
+    def __init__(self, network: NetworkChain, pairs: Ints, odds: Floats, takes_turns: bool = False) -> None:
+        self._network, self._pairs, self.takes_turns, self._calls = network, pairs, takes_turns, 0
+        self._cumulative = np.cumsum(np.broadcast_to(odds, pairs.shape), axis=0)[:-1]
         self._tables, self._caps = network.tables, queue_caps(network.tables)
         keys = [[_as_keys(chain.states) for chain in stage.chains] for stage in network.stages]
         self._sorted = [[(np.argsort(own), np.sort(own)) for own in stage] for stage in keys]
@@ -37,6 +41,7 @@ class ExactPolicy:
         channel_states: ArrayLike | None = None,
         buffers: ArrayLike | None = None,
         rng: np.random.Generator | None = None,
+        slot: ArrayLike | None = None,
     ) -> Ints:
         """The optimal attempts. Every argument may have the same leading axes.
 
@@ -45,6 +50,7 @@ class ExactPolicy:
             channel_states: Each channel's state, from 0. Leave it out if there are no channels.
             buffers: Each playout buffer. Leave it out if there are none.
             rng: For the draws that budgets and targets need. By default an unseeded one.
+            slot: The slots played so far, for a policy that `takes_turns`. By default, the number of earlier calls.
 
         Returns:
             The number of attempts on each move.
@@ -62,7 +68,13 @@ class ExactPolicy:
             "buffers", buffers, batch, np.full(len(tables.playout_flows), np.inf)
         )
         stage_of, row = (self._joint(channel_states, channels) for channels in (network.followed, network.channels))
-        draws = np.random.default_rng(rng).random(len(counts)) if len(self._cumulative) else np.zeros(len(counts))
+        draws = np.zeros(len(counts))
+        if self.takes_turns:
+            # The rows start at different points of a round, so their mean usage is right at any time.
+            rounds = np.sqrt(np.ravel(self._calls if slot is None else slot) / FIRST_ROUND)
+            draws, self._calls = (rounds + np.arange(len(counts)) / len(counts)) % 1, self._calls + 1
+        elif len(self._cumulative):
+            draws = np.random.default_rng(rng).random(len(counts))
 
         attempts = np.zeros((len(counts), tables.num_moves), np.int64)
         for index in np.unique(stage_of) if len(network.flows) else ():
