@@ -34,6 +34,10 @@ State = tuple[int, ...]
 Row = tuple[list[int], Floats]  # columns, and their chances (channel states, columns)
 
 
+def never_stop(work: float) -> None:
+    """The `Check` of a solver that has no clock."""
+
+
 class TooManyStates(Exception):
     """The flow has more states or transitions than it may."""
 

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from deadline_env.compiled import kernel
 from deadline_env.optimum.exact.exploration import explore, stages_of, too_large
-from deadline_env.optimum.exact.flow_chain import Check, FlowChain
+from deadline_env.optimum.exact.flow_chain import Check, FlowChain, never_stop
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.states import offsets
 from deadline_env.tables import BASE_FEATURES
@@ -124,7 +124,7 @@ class NetworkChain:
     """
 
     def __init__(
-        self, tables: Tables, flows: Ints, most_states: int, most_pairs: int, check: Check = lambda work: None
+        self, tables: Tables, flows: Ints, most_states: int, most_pairs: int, check: Check = never_stop
     ) -> None:
         tables.require(BASE_FEATURES, "the exact solver")
         self.tables, self._check = tables, check

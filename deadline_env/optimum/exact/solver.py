@@ -8,8 +8,15 @@ import numpy as np
 
 from deadline_env import limits
 from deadline_env.errors import UnsupportedScenarioError
-from deadline_env.optimum.exact.decomposition import ROUNDING, Decomposition, binding_constraints, earning_flows, is_priced, value_of
-from deadline_env.optimum.exact.flow_chain import arrival_cycle
+from deadline_env.optimum.exact.decomposition import (
+    ROUNDING,
+    Decomposition,
+    binding_constraints,
+    earning_flows,
+    is_priced,
+    value_of,
+)
+from deadline_env.optimum.exact.flow_chain import arrival_cycle, never_stop
 from deadline_env.optimum.exact.network_chain import ALWAYS, MAX_PAIRS, Followed, NetworkChain
 from deadline_env.optimum.exact.policy import ExactPolicy
 from deadline_env.optimum.master import SolverError
@@ -83,7 +90,7 @@ def solve_exact(scenario: TablesLike) -> ExactOptimum:
 def _mixed(constraints: Constraints, network: NetworkChain) -> tuple[float, float, ExactPolicy]:
     """The best mix of policies as one policy, with what that earns and what none passes."""
     tables = constraints.tables
-    master = Decomposition(constraints, [network], np.zeros(0, np.int64), lambda work: None, keep_policies=True)
+    master = Decomposition(constraints, [network], np.zeros(0, np.int64), never_stop, keep_policies=True)
     _, high = deque(master.brackets(MIXED_GAP), maxlen=1).pop()
     mix = [(each.policy, share) for each, share in zip(master.columns, master.shares, strict=False) if each.policy]
     # What the shares leave over goes to the policy that sends nothing, which is best where deliveries earn nothing.
