@@ -36,7 +36,7 @@ def maximise(recursion: PacketRecursion, constraints: Constraints) -> Solution:
     """The largest Σ weight × throughput + Σ bonus × min(throughput, target), with the `constraints`' own weights."""
     rate, weight, bonus = constraints.tables.rate, constraints.tables.weight, constraints.tables.bonus
     active, usable = rate > 0, constraints.capacity > 0
-    usable[constraints.targets] &= constraints.charge[constraints.targets] > 0
+    usable[constraints.targets] &= bonus[constraints.tables.targeted] > 0
     capacity = constraints.capacity[usable]
     master = Master(np.where(active, rate, 1), capacity)
     mix = Mix(0.0, np.zeros(0), np.zeros(len(capacity)), np.zeros(len(rate)))

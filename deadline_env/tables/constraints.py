@@ -4,6 +4,8 @@ A target mirrors a budget. Every delivery earns the bonus, and each one above th
 target's price here is what a delivery gives back of its bonus.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -16,18 +18,16 @@ class Constraints:
     Attributes:
         budgets: The slice of the vector that they take, like `limits` and `targets`.
         capacity: What each allows a slot.
-        charge: The most that one unit of it can earn, which is what the score charges for each unit above it.
         use: (moves, budgets and limits) what one attempt uses.
     """
 
     def __init__(self, tables: Tables, nodes: Ints | None = None, *, limits: bool = True) -> None:
-        self.tables, nodes = tables, tables.budgeted if nodes is None else nodes
+        nodes = tables.budgeted if nodes is None else nodes
+        self.tables, self._nodes = tables, nodes
         peaks, flows, count = tables.limit_peak if limits else np.zeros(0), tables.targeted, len(nodes)
         self.budgets, self.limits = slice(count), slice(count, count + len(peaks))
         self.targets = slice(self.limits.stop, None)
         self.capacity = np.concatenate([tables.budget[nodes], peaks, tables.target_rate[flows]])
-        by_attempt = np.full(len(peaks), tables.full_weight.max(initial=0))
-        self.charge = np.concatenate([tables.overspend_price[nodes], by_attempt, tables.bonus[flows]])
         moves = np.arange(tables.num_moves + 1)
         by_node = sparse.csr_array((tables.move_cost, tables.move_node, moves), (tables.num_moves, tables.num_nodes))
         by_link = sparse.csr_array(
@@ -36,10 +36,17 @@ class Constraints:
         )
         self.use = sparse.hstack([by_node[:, nodes], by_link[tables.move_link][:, : len(peaks)]], format="csr")
 
+    @cached_property
+    def charge(self) -> Floats:
+        """The most that one unit of each can earn. The score charges it for each unit above a budget or a target."""
+        tables = self.tables
+        by_attempt = np.full_like(self.capacity[self.limits], tables.full_weight.max(initial=0))
+        return np.concatenate([tables.overspend_price[self._nodes], by_attempt, tables.bonus[tables.targeted]])
+
     def target_prices(self, prices: Floats) -> Floats:
         """(flows,) what a delivery earns on top of its weight."""
-        kept = np.zeros(self.tables.num_flows)
-        kept[self.tables.targeted] = np.maximum(self.charge[self.targets] - prices[self.targets], 0)
+        kept, flows = np.zeros(self.tables.num_flows), self.tables.targeted
+        kept[flows] = np.maximum(self.tables.bonus[flows] - prices[self.targets], 0)
         return kept
 
     def at(self, prices: Floats) -> tuple[Floats, Floats]:
