@@ -1,4 +1,4 @@
-"""A real Ray cluster of two nodes on loopback, with one CPU each."""
+"""A real Ray cluster of two nodes on loopback, with one CPU each. Their GPUs are mock ones, which Ray only counts."""
 
 import contextlib
 import json
@@ -33,7 +33,7 @@ NODES = """
 import json, os, pathlib, signal
 from ray.cluster_utils import Cluster
 
-options = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 80_000_000}
+options = {"num_cpus": 1, "num_gpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 80_000_000}
 cluster = Cluster()
 cluster.add_node(include_dashboard=False, include_log_monitor=False, no_monitor=True, **options)
 second = cluster.add_node(**options)
@@ -57,7 +57,7 @@ def cluster(request):
     with tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True) as home:
         # Without this file, a head node asks cloud metadata addresses where it is, even with usage statistics off.
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        env = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+        env = {name: value for name, value in os.environ.items() if not name.startswith(("RAY_", "CUDA_"))}
         env |= {"HOME": home, "RAY_TMPDIR": home, "RAY_USAGE_STATS_ENABLED": "0"}
         env["RAY_USAGE_STATS_REPORT_URL"] = ""  # or the head reports that statistics are off
         env["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system: stay on loopback, and look for no route out
@@ -87,9 +87,10 @@ def test_a_cluster_gives_the_local_results_whatever_is_killed(work, start, clust
 
     gate.hold(0)
     gate.hold(1)
-    run = start(*outside, *on_ray, env=cluster.env)
+    run = start(*outside, *on_ray, "--gpus", 0.5, env=cluster.env)
     first, other = gate.wait_for_start(0, 2, run), gate.wait_for_start(1, 2, run)
     assert first["node"] != other["node"]
+    assert b"CUDA_VISIBLE_DEVICES=0" in subprocess.check_output(["ps", "eww", str(first["worker"])]).split()
     assert not Path(first["file"]).is_relative_to(work)
 
     # From here on, the nodes could not read the user's files if they tried.
@@ -118,6 +119,14 @@ def test_a_cluster_gives_the_local_results_whatever_is_killed(work, start, clust
     assert len(gate.starts(1 - lost)) == starts
     assert outcomes("ray") == outcomes("local")
     assert [result["status"] for result in outcomes("ray").values()] == ["ok"] * 4
+
+
+@pytest.mark.parametrize(
+    ("gpus", "ray"), [(1, None), (1.5, "auto"), (-1, "auto"), (float("nan"), "auto"), ("1", "auto")]
+)
+def test_gpus_that_ray_cannot_give_are_refused(work, gpus, ray):
+    with pytest.raises(OptionError, match="gpus is"):
+        deadline_bench.run("edf", suite=write_suite(work), ray=ray, gpus=gpus)
 
 
 # With this threshold, the cluster's memory monitor finds too little memory whenever it looks.
