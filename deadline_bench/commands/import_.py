@@ -76,32 +76,16 @@ def command(
     ] = None,
 ) -> None:
     """Build a scenario file from a K7 trace, an SNDlib network, a graph file or a bundled recipe."""
-    given = {
-        "name": name,
-        "trace": trace,
-        "demands": demands,
-        "format": format,
-        "edge_weight": edge_weight,
-        "both_ways": both_ways or None,
-        "burst_seconds": burst_seconds,
-        "sink": sink,
-        "rate": rate,
-        "largest": largest,
-        "mean_rate": mean_rate,
-        "arrivals": arrivals,
-        "weights": None if weights is None else weights.split(","),
-        "slack": slack,
-        "routing": routing,
-        "success": None if success is None else success.split(":"),
-        "min_success": min_success,
-        "budget_share": budget_share,
-        "budget": budget,
-        "peak": peak,
-        "half_duplex": half_duplex or None,
-        "hopping": hopping or None,
+    given = dict(locals())  # the options, of which most are a builder's keywords
+    settings: dict[str, Any] = {
+        key: value
+        for key, value in given.items()
+        if key not in _NOT_KEYWORDS and value is not None and value is not False
     }
-    settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    if str(budget_share).lower() == "none" and budget_share is not None:
+    for key, separator in ("weights", ","), ("success", ":"):
+        if key in settings:
+            settings[key] = settings[key].split(separator)
+    if budget_share and budget_share.lower() == "none":
         settings["budget_share"] = None
     if target is not None:
         if target.count(":") != 1:
@@ -128,6 +112,7 @@ def command(
     _save(scenario, out, as_json)
 
 
+_NOT_KEYWORDS = ("kind", "source", "out", "force", "as_json", "arrivals_file", "column", "slot_length")
 _ONLY_FOR = {
     "trace": Kind.RECIPE,
     "demands": Kind.GRAPH,
