@@ -31,6 +31,10 @@ class _DemandFault(Fault):
     """A fault of the demands, which may have a file of their own. Its path is the pair of nodes, if it has one."""
 
 
+class _DemandTooLarge(_DemandFault, LimitFault):
+    pass
+
+
 def from_networkx(graph: nx.Graph, demands: Demands | None = None, **settings: Any) -> Scenario:
     """Build a scenario with one flow for each demand, on its path of fewest expected attempts.
 
@@ -118,7 +122,7 @@ def _rates(network: nx.DiGraph, demands: Demands | None, settings: BuildSettings
     most, pair = 1 if settings.arrivals == "bernoulli" else limits.MAX_RATE, max(rates, key=rates.__getitem__)
     if settings.sink is None and rates[pair] > most:
         cause = f"the demand from {show(pair[0])} to {show(pair[1])} is a rate of {rates[pair]:g} packets a slot"
-        raise _DemandFault(f"{cause}, and the most is {most:,}; scale all with mean_rate (--mean-rate)", *pair)
+        raise _DemandTooLarge(f"{cause}, and the most is {most:,}; scale all with mean_rate (--mean-rate)", *pair)
     return rates
 
 

@@ -26,7 +26,7 @@ class FileDemands(dict[Pair, float]):
             raise TooLargeError(f"{self.path}: the file is above the limit of {limits.MAX_FLOWS:,} demands")
 
     def place(self, *pair: str | int) -> str:
-        return f"{self.path}, {self._places[pair]}" if pair in self._places else str(self.path)  # type: ignore[index]
+        return f"{self.path}, {self._places[pair]}" if pair in self._places else str(self.path)
 
     def spelled_as(self, nodes: Iterable[str]) -> "FileDemands":
         """With the nodes' names as the graph spells them, unless that would make two demands one."""
