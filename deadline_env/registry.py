@@ -46,10 +46,20 @@ FAMILIES = {
     "mesh": Bundled("Deadline-Mesh-v0", "Learn a new mesh's links while routing within its budgets"),
     "mesh-peak": Bundled("Deadline-MeshPeak-v0", "Learn a new mesh's links while routing around its busy nodes"),
 }
+# Those in which no node can make two attempts in a slot, so that `action_mode="choice"` serves them.
+WITH_CHOICES = (
+    "relay",
+    "crossroads-peak",
+    "grenoble-peak",
+    "grenoble-interference",
+    "geant-peak",
+    "access-point",
+    "junction",
+)
 
 
 def register_envs() -> None:
-    """Register `Deadline-v0` and one id for each bundled scenario and family."""
+    """Register `Deadline-v0` and one id for each bundled scenario and family, and those with tuples for spaces."""
     presets: dict[str, dict[str, str]] = {"Deadline-v0": {}}
     presets |= {entry.env_id: {"scenario": name} for name, entry in (BUNDLED | FAMILIES).items()}
     for env_id, kwargs in presets.items():
@@ -59,5 +69,16 @@ def register_envs() -> None:
                 entry_point="deadline_env.interfaces.single:DeadlineEnv",
                 vector_entry_point="deadline_env.interfaces.vector:DeadlineVectorEnv",
                 max_episode_steps=EPISODE_SLOTS,
+                kwargs=kwargs,
+            )
+    by_node: dict[str, dict[str, str]] = {"Deadline-Nodes-v0": {}}
+    by_node |= {BUNDLED[name].env_id.replace("-v0", "Nodes-v0"): {"scenario": name} for name in WITH_CHOICES}
+    for env_id, kwargs in by_node.items():
+        if env_id not in gym.registry:
+            gym.register(
+                env_id,
+                entry_point="deadline_env.interfaces.tuples:DeadlineTupleEnv",
+                max_episode_steps=EPISODE_SLOTS,
+                disable_env_checker=True,  # it warns of a list of rewards
                 kwargs=kwargs,
             )

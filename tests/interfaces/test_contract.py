@@ -63,6 +63,7 @@ class Driver:
 
 def test_the_tests_cover_the_whole_registry():
     ours = {env_id for env_id, spec in gym.registry.items() if "deadline_env" in str(spec.entry_point)}
+    ours -= {env_id for env_id in ours if env_id.endswith("Nodes-v0")}  # in test_choices.py
     assert ours == set(IDS)
 
 

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import baselines
 from deadline_env import (
     ActionError,
     DeadlineVectorEnv,
@@ -175,3 +176,26 @@ def test_a_model_of_rows_is_joined_behind_its_wrappers():
     seen = model.env.normalize_obs(np.concatenate(rows.layout.split(state)))
     expected = model.predict(seen, deterministic=True)[0].reshape(2, *rows.action_mask.shape)[:, rows.action_mask]
     assert agent.action_mode == "priority" and np.array_equal(agent.predict(state, deterministic=True)[0], expected)
+
+
+def optimal_by_node(own, layout):
+    """Each node asks `optimal` about a network of which it knows its own view, with zeros for all the rest."""
+    agent = baselines.make("optimal", own)
+
+    def policy(observations):
+        actions = np.zeros((len(observations), *layout.action_mask.shape), np.float32)
+        for row, (shown, moves) in enumerate(zip(layout.observation_index, layout.action_index, strict=True)):
+            known = np.zeros((len(observations), *layout.state_space.shape), np.float32)
+            known[:, shown[shown >= 0]] = observations[:, row, shown >= 0]
+            actions[:, row, moves >= 0] = agent.predict(known)[0][:, moves[moves >= 0]]
+        return actions
+
+    return policy
+
+
+@pytest.mark.parametrize("name", ["crossroads", "fading"])
+def test_optimal_played_node_by_node_has_its_usual_score(name):
+    own, options = tables(name), {"episodes": 4, "slots": 100}
+    envs = node_vector_env(own)
+    by_node = evaluate(envs.join(optimal_by_node(own, envs.layout)), own, **options)
+    assert by_node.score == evaluate(baselines.make("optimal", own), own, **options).score

@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, MultiDiscrete
 
 from deadline_env.errors import AgentError, AgentWarning, UnsupportedScenarioError
 from deadline_env.evaluation.agent import Array
@@ -21,6 +21,7 @@ from deadline_env.evaluation.wrappers.layers import (
     rescaled,
 )
 from deadline_env.evaluation.wrappers.wrapped_agent import WrappedAgent, mode_of
+from deadline_env.simulator.choices import Choices
 from deadline_env.tables import ObservationLayout, Tables
 from deadline_env.tables.fit import Fingerprint, check_fit
 from deadline_env.tables.graph import GRAPH_COLUMNS, graph_column, sizes_of
@@ -47,6 +48,8 @@ def adapt(agent: Any, tables: Tables, asked_mode: str | None) -> Any:
     if is_model(agent):
         agent = with_own_wrappers(agent) if getattr(agent, "env", None) else from_spaces(agent, tables)
     if isinstance(agent, WrappedAgent):
+        if hasattr(agent.layers.base, "join"):  # it was trained with a row for each node
+            return agent.layers.base.join(agent)
         check_wrappers_fit(agent, tables)
         trained = getattr(agent.layers.base, "tables", None)
         if isinstance(trained, Tables) and agent.observation_mode == "flat":
@@ -104,7 +107,7 @@ def from_spaces(model: Any, tables: Tables, statistics: Any = None) -> WrappedAg
     if sizes_of(model.observation_space):
         return _of_graphs(model, tables, statistics)
     own = ObservationLayout(tables).space()
-    env: gym.Env = rescaled(StandIn(own, Box(-1, 1, (tables.num_moves,))), model.action_space)
+    env: gym.Env = rescaled(StandIn(own, _actions_like(model, tables)), model.action_space)
     space = model.observation_space if statistics is None else statistics.observation_space
     frames = _frames(space, own)
     if space.shape == (frames, *own.shape):
@@ -148,7 +151,7 @@ def check_wrappers_fit(agent: WrappedAgent, tables: Tables) -> None:
     layers = agent.layers
     base, size = layers.base, ObservationLayout(tables).size
     flat = agent.observation_mode == "flat"  # graphs fit any scenario that their padding holds
-    if flat and (base.observation_space.shape != (size,) or base.action_space != Box(-1, 1, (tables.num_moves,))):
+    if flat and (base.observation_space.shape != (size,) or base.action_space != _actions_like(base, tables)):
         raise _misfit(base, tables)
     normalized = any(kind_of(type(each)) == "VecNormalize" for each in layers.on_batches)
     if not (layers.on_observations or normalized or looks_raw(agent.model, tables)):
@@ -239,12 +242,21 @@ def _has_no_statistics(wrapper: Any) -> bool:
     return all(hasattr(part, "mean") and not np.any(part.mean) for part in parts) and bool(parts)
 
 
+def _actions_like(owner: Any, tables: Tables) -> gym.Space:
+    """The scenario's action space: that of choices for a model or an env that makes them."""
+    if mode_of(owner) != "choice":
+        return Box(-1, 1, (tables.num_moves,))
+    space = MultiDiscrete(Choices(tables).sizes)
+    vars(space)["action_mode"] = "choice"
+    return space
+
+
 def _misfit(owner: Any, tables: Tables) -> UnsupportedScenarioError:
     remedy = "" if hasattr(owner, "batch") else f". If it was trained behind wrappers: {GIVE_THE_ENV}"
     return UnsupportedScenarioError(
         f"the model does not fit {tables.scenario.name}: its observations have shape {owner.observation_space.shape} "
         f"and its actions are {owner.action_space}, where the scenario has ({ObservationLayout(tables).size},) and "
-        f"{Box(-1, 1, (tables.num_moves,))}{remedy}"
+        f"{_actions_like(owner, tables)}{remedy}"
     )
 
 

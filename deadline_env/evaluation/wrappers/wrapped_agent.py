@@ -76,7 +76,12 @@ class WrappedAgent:
             self.model.check_scenario(tables)
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
     ) -> tuple[Array, Any]:
         """For one observation or a batch. Pass the state back in, as for a recurrent model."""
         graph = self.observation_mode == "graph"
@@ -86,7 +91,8 @@ class WrappedAgent:
         start |= np.asarray(False if episode_start is None else episode_start, bool)
         wrappers, own_state = state or (_Wrappers(self.layers, len(start), self._random), None)
         with nullcontext() if state else _state_hidden(self.layers):
-            answer = self._predictors[bool(deterministic)](wrappers.observations(seen, start), own_state, start)
+            masks = None if action_masks is None else lambda: action_masks
+            answer = self._predictors[bool(deterministic)](wrappers.observations(seen, start), own_state, start, masks)
             actions, own_state = as_pair(answer)
             actions = wrappers.actions(actions)
         is_batch = np.ndim(observation["slot"] if graph else observation) == 2
