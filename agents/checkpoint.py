@@ -104,6 +104,7 @@ def load_checkpoint(path: str | os.PathLike[str], tables: Tables, device: str = 
             f"{description_path.name} ({type(error).__name__}: {error})"
         ) from error
     policy.reseed(0)
+    policy.training_steps = description.steps
     return policy
 
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 if TYPE_CHECKING:
     import torch
 
+    from deadline_env import EnvFactory
     from deadline_env.families import Family
     from deadline_env.tables.arrays import Tables
 
@@ -49,6 +50,8 @@ class Policy(ABC):
 
     action_mode: ActionMode = "share"
     observation_mode: Literal["flat", "graph"] = "flat"
+    multipliers: dict[str, float] | None = None  # the price that it has learned for each node
+    training_steps: int | None = None  # as its checkpoint says
 
     @abstractmethod
     def predict(
@@ -66,7 +69,10 @@ class Policy(ABC):
 
 
 class Learner(ABC):
-    """One training run of one algorithm on one scenario. A resumed run passes a new `restart` for fresh traffic."""
+    """One training run of one algorithm on one scenario. A resumed run passes a new `restart` for fresh traffic.
+
+    It makes all its envs with `make_env`, which counts their steps and keeps to the division in its record.
+    """
 
     Settings: ClassVar[type[LearnerSettings]]
     steps: int  # env steps so far
@@ -78,6 +84,16 @@ class Learner(ABC):
         self.device = device
         self.restart = restart
         self.steps = 0
+        self.make_env = self._env_factory()
+
+    def _env_factory(self) -> "EnvFactory":
+        from agents.registry import SPECS
+        from deadline_env import EnvFactory
+
+        divisions = {spec.builder: spec.division for spec in SPECS.values()}
+        builders = (f"{each.__module__}:{each.__name__}" for each in type(self).__mro__)
+        source = self.settings.training_family() if isinstance(self.settings, FamilySettings) else self.tables
+        return EnvFactory(source, next(divisions[builder] for builder in builders if builder in divisions))
 
     @abstractmethod
     def learn(self, steps: int) -> None:

@@ -7,6 +7,7 @@ import re
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from importlib import metadata, util
 from pathlib import Path
@@ -21,6 +22,7 @@ from deadline_env.agent_spec import AgentSpec, Division, Kind, View
 from deadline_env.errors import AgentError, DeadlineError, did_you_mean
 
 if TYPE_CHECKING:
+    from deadline_env import EnvFactory, Task
     from deadline_env.tables import TablesLike
 
 ENTRY_POINT_GROUP = "deadline_env.agents"
@@ -42,8 +44,23 @@ def make_agent(
     return agent_maker(spec, seed=seed, allow_pickle=allow_pickle, action_mode=action_mode)(scenario)
 
 
-def agent_maker(spec: str, *, seed: int, allow_pickle: bool, action_mode: str | None) -> Callable[["TablesLike"], Any]:
-    """From a scenario to the agent for it. A factory that generalises is called here, and so only once."""
+def training_envs(task: "Task", about: AgentSpec, seed: int) -> "EnvFactory":
+    """The `make_env` of a factory. One that generalises gets the training networks, whatever it is to play."""
+    return (replace(task, pooled=False) if about.generalises else task).envs(about.division, seed=seed)
+
+
+def agent_maker(
+    spec: str,
+    *,
+    seed: int,
+    allow_pickle: bool,
+    action_mode: str | None,
+    envs: Callable[[AgentSpec], "EnvFactory"] | None = None,
+) -> Callable[["TablesLike"], Any]:
+    """From a scenario to the agent for it. A factory that generalises is called here, and so only once.
+
+    `envs` gives a factory its `make_env`. By default that has no budget, and keeps no curve.
+    """
     kind = agent_kind(spec)
     if kind == "baseline":
         return lambda scenario: baselines.make(spec, scenario, seed=seed, action_mode=action_mode)
@@ -53,20 +70,28 @@ def agent_maker(spec: str, *, seed: int, allow_pickle: bool, action_mode: str | 
 
     factory = find_factory(spec)
     about = factory_spec(spec, factory)
+
+    def build(source: Any) -> Any:
+        make_env = envs(about) if envs else deadline_env.EnvFactory(source, about.division)
+        return _call(spec, factory, source, make_env, seed)
+
     if not about.generalises:
-        return lambda scenario: _call(spec, factory, _arguments(about.division, scenario), seed)
-    agent = _call(spec, factory, [deadline_env.EnvFactory(TRAINING_FAMILY, about.division)], seed)
+        return lambda scenario: build(deadline_env.compile_tables(scenario))
+    agent = build(TRAINING_FAMILY)
     if not hasattr(agent, "for_structure"):
         return lambda scenario: agent
     return lambda scenario: agent.for_structure(deadline_env.structure_of(scenario))
 
 
-def _call(spec: str, factory: Callable[..., Any], arguments: list[Any], seed: int) -> Any:
+def _call(spec: str, factory: Callable[..., Any], tables: Any, make_env: "EnvFactory", seed: int) -> Any:
     from deadline_env.evaluation.generators import seeded_globals
 
+    given = {"make_env": lambda: make_env, "scenario": lambda: tables.scenario}
+    given["structure"] = lambda: deadline_env.structure_of(tables)
+    keywords = _make_env_keyword(factory, make_env) | ({"seed": seed} if _takes_seed(factory) else {})
     try:
         with seeded_globals(seed):
-            agent = factory(*arguments, **({"seed": seed} if _takes_seed(factory) else {}))
+            agent = factory(*(given[name]() for name in _wanted(factory)), **keywords)
     except DeadlineError:
         raise
     except Exception as error:
@@ -130,7 +155,7 @@ def factory_spec(spec: str, factory: Callable[..., Any]) -> AgentSpec:
     division, wanted = declared["division"], _wanted(factory)
     if _generalises(factory) and division != "structure":
         raise AgentError(f'{name} generalises, so it sees graphs; add {name}.division = "structure" below it')
-    if not (_takes_seed(factory) or _accepts(factory, len(wanted))) and _parameters(factory) is not None:
+    if not (_takes_seed(factory) or _accepts(factory)) and _parameters(factory) is not None:
         claim = f"declares division {division!r}" if hasattr(factory, "division") else "declares no division"
         raise AgentError(f"{name} {claim}, so it must take ({', '.join(wanted)}), and may take `seed` after that")
     if not hasattr(factory, "division") and (_parameters(factory) or [""])[0] == "make_env":
@@ -140,7 +165,7 @@ def factory_spec(spec: str, factory: Callable[..., Any]) -> AgentSpec:
 
 
 def _takes_seed(factory: Callable[..., Any]) -> bool:
-    return _accepts(factory, len(_wanted(factory)), seed=0)
+    return _accepts(factory, seed=0)
 
 
 def _generalises(factory: Callable[..., Any]) -> bool:
@@ -193,16 +218,6 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def _arguments(division: Division, scenario: "TablesLike") -> list[Any]:
-    tables = deadline_env.compile_tables(scenario)
-    if division == "model":
-        return [tables.scenario]
-    return [
-        deadline_env.EnvFactory(tables, division),
-        *([deadline_env.structure_of(tables)] if division == "structure" else []),
-    ]
-
-
 def _parameters(factory: Callable[..., Any]) -> list[str] | None:
     try:
         return list(inspect.signature(factory).parameters)
@@ -210,9 +225,15 @@ def _parameters(factory: Callable[..., Any]) -> list[str] | None:
         return None
 
 
-def _accepts(factory: Callable[..., Any], positions: int, **keywords: Any) -> bool:
+def _accepts(factory: Callable[..., Any], **keywords: Any) -> bool:
     try:
-        inspect.signature(factory).bind(*range(positions), **keywords)
+        inspect.signature(factory).bind(*_wanted(factory), **_make_env_keyword(factory, None), **keywords)
     except (TypeError, ValueError):
         return False
     return True
+
+
+def _make_env_keyword(factory: Callable[..., Any], make_env: "EnvFactory | None") -> dict[str, Any]:
+    """A `model` factory gets `make_env` too, if it asks for it after the scenario."""
+    is_asked = _wanted(factory) == PARAMETERS["model"] and "make_env" in (_parameters(factory) or [])[1:]
+    return {"make_env": make_env} if is_asked else {}

@@ -27,6 +27,7 @@ MODULE_OF_COMMAND = {
     "run": "run",
     "merge": "merge",
     "report": "report",
+    "check": "check",
     "render": "render",
     "demo": "demo",
 }

@@ -21,6 +21,7 @@ from deadline_env.evaluation.score import Estimator, measure
 from deadline_env.evaluation.view import check_local
 from deadline_env.families.family import Family, FamilyLike, as_family
 from deadline_env.interfaces.divisions import EnvFactory
+from deadline_env.learning import RECORDERS, LearningPoint, Recorder
 from deadline_env.optimum import Bound, Optimum, bounds, solve
 from deadline_env.registry import BUNDLED, FAMILIES
 from deadline_env.scenario.model import Scenario
@@ -31,7 +32,7 @@ from deadline_env.tables import Tables, TablesLike, compile_tables
 TRAINING_FAMILY = "mesh+mesh-peak"  # what an agent learns on, where it may not learn on what it plays
 PROTOCOL = ("episodes", "slots", "seed")
 CURVE_EPISODES, CURVE_SLOTS = 16, 1000
-VIEW_NETWORKS = 4  # of a family, on which a local view is checked
+FEW_NETWORKS = 4  # of a family, on which a local view is checked and a curve is measured
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Task:
         pooled: If false, each episode pays its own overspend.
         bound: What scores are divided by. With "lp" or "tightest", it is computed when it is first needed.
         has_leaderboard: Whether there are published scores to compare with.
+        step_budget: The training steps that a `black-box` or `structure` agent may take.
 
     Example:
         >>> import baselines
@@ -66,6 +68,7 @@ class Task:
     pooled: bool = True
     bound: Bound | Literal["lp", "tightest"] = field(default="tightest", repr=False)
     has_leaderboard: bool = False
+    step_budget: int | None = None
 
     @cached_property
     def tables(self) -> Tables:
@@ -97,7 +100,10 @@ class Task:
     @cached_property
     def for_curves(self) -> "Task":
         """The same scale with few and short episodes, on which the points of a learning curve are measured."""
-        short = replace(self, episodes=CURVE_EPISODES, slots=CURVE_SLOTS, estimator="plain", has_leaderboard=False)
+        if not self.pooled:
+            return task(Family(TRAINING_FAMILY, split="validation", networks=FEW_NETWORKS))
+        estimator = self.estimator if self.step_budget else "plain"  # as in the curves that earlier suites publish
+        short = replace(self, episodes=CURVE_EPISODES, slots=CURVE_SLOTS, estimator=estimator, has_leaderboard=False)
         vars(short).update(tables=self.tables, optimum=self.optimum)
         return short
 
@@ -190,11 +196,12 @@ class Task:
         why = explain_over(self.optimum, self.estimator, agent, self.tables, purpose=purpose, **options)
         return replace(why, evaluation=self._marked(why.evaluation, options, purpose, "central"))
 
-    def envs(self, division: Division) -> EnvFactory:
+    def envs(self, division: Division, *, seed: int = 0) -> EnvFactory:
         """The `make_env` that `deadline-bench run` hands to a factory.
 
         Args:
             division: What the envs may show: "black-box", "structure" or "model".
+            seed: Chooses the validation traffic on which `make_env.record` scores.
 
         Returns:
             It makes envs of the scenario. If the task is scored by lives, it makes those of the training networks.
@@ -202,7 +209,30 @@ class Task:
         Raises:
             OptionError: There is no such division, or it may not see a family.
         """
-        return EnvFactory(self.tables if self.pooled else TRAINING_FAMILY, division)
+        recorder, budget = (
+            Recorder(self, seed),
+            self.step_budget and (math.inf if division == "model" else self.step_budget),
+        )
+        source = self.tables if self.pooled else TRAINING_FAMILY
+        make_env = EnvFactory(source, division, budget=budget, on_record=recorder.add)
+        RECORDERS[make_env] = recorder
+        return make_env
+
+    def learning_curve(self, make_env: EnvFactory) -> list[LearningPoint]:
+        """What `make_env.record` has measured.
+
+        Args:
+            make_env: From this task's `envs`.
+
+        Returns:
+            The points in order, each with its steps, score, regret, violation and duality gap.
+
+        Raises:
+            OptionError: It is from elsewhere.
+        """
+        if make_env not in RECORDERS or RECORDERS[make_env].task != self:
+            raise OptionError(f"{make_env!r:.80} does not come from the `envs` of the task {self.name}")
+        return list(RECORDERS[make_env].points)
 
     def __post_init__(self) -> None:
         if self.estimator not in get_args(Estimator):
@@ -228,7 +258,7 @@ class Task:
     def _to_check(self, agent: Any) -> list[tuple[Any, Tables]]:
         if not isinstance(self.scenario, Family):
             return [(agent, self.tables)]
-        networks = as_family(self._family_for("validation"), networks=VIEW_NETWORKS) or ()
+        networks = as_family(self._family_for("validation"), networks=FEW_NETWORKS) or ()
         return [(player_for(agent, network), compile_tables(network)) for network in networks]
 
 
@@ -304,6 +334,7 @@ def task_in(suite: Suite, name: str, scenario: Scenario | Family) -> Task:
         suite.pooled,
         Bound(**pinned.model_dump(), scenario_digest=scenario.digest()) if pinned else "lp",
         suite.has_leaderboard and name in suite.scenarios,
+        suite.step_budget,
     )
 
 

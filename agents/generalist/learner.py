@@ -23,7 +23,6 @@ from agents.torch_tools import (
     without_prefix,
 )
 from deadline_env.interfaces.common import NO_TIME_LIMIT
-from deadline_env.interfaces.divisions import EnvFactory
 from deadline_env.seeds import stream_seeds
 from deadline_env.tables import BASE_FEATURES, Structure, Tables, structure_of
 from deadline_env.tables.graph import Graph, check_graph, lives_so_far
@@ -74,8 +73,9 @@ class GeneralistLearner(Learner):
     def __init__(self, tables: Tables, settings: Any, *, seed: int, device: str = "cpu", restart: int = 0) -> None:
         super().__init__(tables, settings, seed=seed, device=usable_device(device), restart=restart)
         *env_seeds, own_seed = stream_seeds("training", seed, settings.envs + 1, restart=restart)
-        make_env = EnvFactory(settings.training_family(), "structure")
-        self._envs = make_env.vector(settings.envs, penalty="none", detailed_info=True, max_episode_steps=NO_TIME_LIMIT)
+        self._envs = self.make_env.vector(
+            settings.envs, penalty="none", detailed_info=True, max_episode_steps=NO_TIME_LIMIT
+        )
         self._rng = np.random.default_rng(own_seed)
         seed_torch(seed, restart)
         self._gradient = PolicyGradient(settings, self.device, self._rng)

@@ -11,7 +11,6 @@ from agents.sb3.base import ACTIVATION_LAYERS
 from agents.sb3.ppo import PPOLearner
 from agents.sb3.settings import GraphPPOSettings
 from agents.torch_tools import one_thread
-from deadline_env.families import Family
 from deadline_env.interfaces.common import action_box
 from deadline_env.tables import Tables
 from deadline_env.tables.graph import GraphSizes, graph_space
@@ -53,9 +52,6 @@ class GraphPPOLearner(PPOLearner):
 
     Settings = GraphPPOSettings
     action_mode = "priority"
-
-    def _trains_on(self) -> Family:
-        return self.settings.training_family()
 
     def _build_model(self, **common: Any) -> PPO:
         return self._ppo(GraphPolicy, **common)

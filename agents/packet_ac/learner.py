@@ -12,7 +12,6 @@ from agents.packet_ac.topology import topology_of
 from agents.packet_ac.training import Training
 from agents.torch_tools import load_optimizer, optimizer_tensors, usable_device, with_prefix, without_prefix
 from deadline_env.errors import AgentError
-from deadline_env.interfaces.divisions import EnvFactory
 from deadline_env.tables import ObservationLayout, Tables, structure_of
 
 
@@ -21,8 +20,7 @@ class PacketAC(Learner):
 
     def __init__(self, tables: Tables, settings: Any, *, seed: int, device: str = "cpu", restart: int = 0) -> None:
         super().__init__(tables, settings, seed=seed, device=usable_device(device), restart=restart)
-        make_env = EnvFactory(tables, "structure")
-        self._run = Training(make_env, structure_of(tables), settings, seed, restart, self.device)
+        self._run = Training(self.make_env, structure_of(tables), settings, seed, restart, self.device)
 
     def learn(self, steps: int) -> None:
         self._run.steps, end = self.steps, self.steps + steps
@@ -31,7 +29,11 @@ class PacketAC(Learner):
             self.steps = self._run.steps
 
     def policy(self) -> Actor:
-        return self._run.snapshot()
+        actor, tables = self._run.snapshot(), self.tables
+        unit = tables.weight.sum() / (actor.known.weight.sum() or 1)  # it learns in units of the mean weight
+        prices = {tables.node_names[node]: float(unit * actor.evidence.prices[node]) for node in tables.budgeted}
+        actor.multipliers = prices or None
+        return actor
 
     def metrics(self) -> dict[str, float]:
         run = self._run

@@ -13,8 +13,6 @@ from agents.learner import ActionMode, Learner, Policy, Tensors
 from agents.sb3.policy import GaussianPolicy
 from agents.sb3.settings import SB3Settings
 from agents.torch_tools import load_optimizer, optimizer_tensors, unchecked_distributions, with_prefix, without_prefix
-from deadline_env.interfaces.common import Source
-from deadline_env.interfaces.sb3 import make_sb3_env
 from deadline_env.tables.arrays import Tables
 
 ACTIVATION_LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
@@ -32,10 +30,8 @@ class SB3Learner(Learner):
         self, tables: Tables, settings: SB3Settings, *, seed: int, device: str = "cpu", restart: int = 0
     ) -> None:
         super().__init__(tables, settings, seed=seed, device=device, restart=restart)
-        env = make_sb3_env(
-            self._trains_on(),
+        env = self.make_env.sb3(
             settings.envs,
-            purpose="training",
             action_mode=self.action_mode,
             penalty=self.penalty,
             brief_info=True,
@@ -106,9 +102,6 @@ class SB3Learner(Learner):
         steps = self.model.num_timesteps if hasattr(self, "model") else 0
         done = min(steps / self.settings.steps, 1)
         return self.settings.learning_rate * (1 - done * (1 - self.settings.final_rate_share))
-
-    def _trains_on(self) -> Source:
-        return self.tables
 
     def _wrap(self, env: VecEnv) -> VecEnv:
         return env

@@ -6,7 +6,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from agents.learner import Tensors
+from agents.learner import Policy, Tensors
 from agents.sb3.ppo import PPOLearner
 from agents.sb3.settings import LagrangianSettings
 from deadline_env.tables.arrays import Floats, Tables
@@ -64,9 +64,13 @@ class LagrangianLearner(PPOLearner):
     Settings = LagrangianSettings
     penalty = "none"
 
+    def policy(self) -> Policy:
+        policy = super().policy()
+        policy.multipliers = self._multipliers()
+        return policy
+
     def metrics(self) -> dict[str, float]:
-        names = [f"multiplier/{self.tables.node_names[node]}" for node in self.tables.budgeted]
-        return super().metrics() | dict(zip(names, self.reward.multipliers.tolist(), strict=True))
+        return super().metrics() | {f"multiplier/{node}": price for node, price in self._multipliers().items()}
 
     def state(self) -> tuple[Tensors, dict[str, Any]]:
         tensors, extra = super().state()
@@ -78,6 +82,10 @@ class LagrangianLearner(PPOLearner):
         saved = {"ceiling": self.tables.overspend_price[self.tables.budgeted]} | extra
         for name in SAVED:
             setattr(self.reward, name, np.array(saved[name], dtype=float))
+
+    def _multipliers(self) -> dict[str, float]:
+        names = [self.tables.node_names[node] for node in self.tables.budgeted]
+        return dict(zip(names, self.reward.multipliers.tolist(), strict=True))
 
     def _wrap(self, env: VecEnv) -> VecEnv:
         self.reward = MultiplierReward(env, self.tables, self.settings)

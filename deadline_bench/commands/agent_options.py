@@ -4,16 +4,17 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from enum import StrEnum
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from agents.loading import trained_scenario, warn_of_namesake
-from deadline_bench.agent_lookup import agent_kind, agent_maker, describe_exception, find_factory
+from deadline_bench.agent_lookup import agent_kind, agent_maker, describe_exception, find_factory, training_envs
 from deadline_env.errors import AgentError, DeadlineError
 
 if TYPE_CHECKING:
-    from deadline_env.tables import Tables
+    from deadline_env import Task
 
 AGENT_HELP = (
     "A baseline's name, a shipped agent's name, a checkpoint, a run's folder, a Stable-Baselines3 zip, "
@@ -82,19 +83,10 @@ def agent_label(spec: str) -> str:
 
 
 @contextmanager
-def loaded_agent(
-    spec: str, tables: "Tables", *, seed: int, allow_pickle: bool, action_mode: str | None, json: bool
-) -> Iterator[Any]:
-    """The agent, to be played inside the block: there, a fault in its code becomes one line."""
-    with loaded_maker(spec, seed=seed, allow_pickle=allow_pickle, action_mode=action_mode, json=json) as agent_for:
-        yield agent_for(tables)
-
-
-@contextmanager
 def loaded_maker(
-    spec: str, *, seed: int, allow_pickle: bool, action_mode: str | None, json: bool
+    spec: str, task: "Task | None", *, seed: int, allow_pickle: bool, action_mode: str | None, json: bool
 ) -> Iterator[Callable[[Any], Any]]:
-    """The same for many scenarios: a function from each to its agent."""
+    """From a scenario to its agent, to be played inside the block: there, a fault in its code becomes one line."""
     from deadline_env.evaluation.generators import seeded_globals
 
     with redirect_stdout(sys.stderr if json else sys.stdout):  # an agent's own prints must not spoil the JSON
@@ -105,7 +97,8 @@ def loaded_maker(
             with seeded_globals(seed):
                 find_factory(spec)  # it may bring torch, whose generator is seeded next
         try:
-            yield agent_maker(spec, seed=seed, allow_pickle=allow_pickle, action_mode=action_mode)
+            envs = partial(training_envs, task, seed=seed) if task and task.pooled else None
+            yield agent_maker(spec, seed=seed, allow_pickle=allow_pickle, action_mode=action_mode, envs=envs)
         except (DeadlineError, MemoryError):
             raise
         except Exception as error:

@@ -78,15 +78,15 @@ def command(
     check_length(episodes or task.episodes, slots or task.slots)
     about = {"agent": spec, "shipped": shared.is_shipped(spec)}
     if isinstance(task.scenario, Family):
-        with shared.loaded_maker(spec, **loading) as agent_for:
+        with shared.loaded_maker(spec, task, **loading) as agent_for:
             found = task.evaluate(agent_for, **options)
         if json:
             print_json(about | found.to_dict() | task_fields(found if is_task else None))
         else:
             _print_family(spec, found)
         return
-    with shared.loaded_agent(spec, task.tables, **loading) as actor:
-        found = task.evaluate(actor, **options)
+    with shared.loaded_maker(spec, task, **loading) as agent_for:
+        found = task.evaluate(actor := agent_for(task.tables), **options)
         on_task = found if is_task else on_own_task(actor, task.scenario, found, purpose)
     if json:
         about |= {"scenario": task.scenario.name, "purpose": purpose}

@@ -51,7 +51,10 @@ def command(
     purpose: Purpose = "validation" if validation else "evaluation"
     options: dict[str, Any] = {"deterministic": not sampled, "action_mode": mode, "purpose": purpose}
     options |= shared.departures(context, episodes=episodes, slots=slots, seed=seed)
-    with shared.loaded_agent(spec, tables, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json) as actor:
+    with shared.loaded_maker(
+        spec, task, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json
+    ) as agent_for:
+        actor = agent_for(tables)
         if task:
             why = task.explain(actor, **options)
         else:

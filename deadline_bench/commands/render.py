@@ -7,7 +7,7 @@ import typer
 
 from deadline_bench.commands import agent_options as shared
 from deadline_bench.output import print_json, print_table
-from deadline_bench.scoring import scenario_of
+from deadline_bench.scoring import named_task
 from deadline_env.errors import OptionError
 from deadline_env.files import write_atomically
 
@@ -49,21 +49,22 @@ def command(
     if count * zoom**2 > MOST_FRAMES:
         raise OptionError(f"--slots {slots} is too many: at --zoom {zoom}, a GIF holds {MOST_FRAMES // zoom**2} frames")
     _, length = check_length(1, max(start + count - 1, 1))
-    tables = compile_tables(scenario_of(where))
+    task = named_task(where)
+    tables = task.tables if task else compile_tables(where)
     about = {}
     if kind == ".svg":
         content = network_svg(tables).encode()
     else:
         mode = action_mode and action_mode.value
-        with shared.loaded_agent(
-            agent, tables, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json
-        ) as actor:
-            player = Player(actor, tables, mode, not sampled)
+        with shared.loaded_maker(
+            agent, task, seed=seed, allow_pickle=allow_pickle, action_mode=mode, json=json
+        ) as agent_for:
+            player = Player(agent_for(tables), tables, mode, not sampled)
             played = Episodes(player, episodes=1, slots=length, seed=seed, purpose=None, keep_traffic=True)
             label = shared.agent_label(agent)
             frames = frames_of(played, start, count, zoom=zoom, title=f"{Path(label).name} on {tables.scenario.name}")
             content = gif_bytes(frames, fps) if kind == ".gif" else png_bytes(*frames)
-        about = {"agent": label, "action_mode": played.batch.action_mode}
+        about = {"agent": label, "action_mode": player.action_mode}
     write_atomically(path, content)
     written = {"file": path, "frames": count, "bytes": len(content)} | about
     if json:

@@ -2,38 +2,29 @@
 
 import contextlib
 import functools
-import math
-import os
 import platform
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import deadline_env
-from agents.registry import learner_class
-from deadline_bench.agent_lookup import agent_maker, describe_exception, find_factory
+from deadline_bench.agent_lookup import describe_exception
 from deadline_bench.results.model import EPISODE_DECIMALS
 from deadline_bench.runner.jobs import Job, Outcome
-from deadline_bench.runner.sources import CHECKPOINT_SUFFIXES, Source, checkpoint_hash
-from deadline_bench.runner.worker import Worker, WorkerLostError, scratch_folder
-from deadline_bench.scoring import curve_network
-from deadline_bench.user_modules import join_packages
-from deadline_env.benchmark import Task
-from deadline_env.errors import AgentError, AgentWarning, DeadlineError, ScenarioWarning, UnsupportedScenarioError
-from deadline_env.evaluation.agent import attributes_of
+from deadline_bench.runner.preparation import Clock, Prepared, prepare, solved
+from deadline_bench.runner.worker import Worker, WorkerLostError
+from deadline_env.errors import AgentWarning, DeadlineError, ScenarioWarning, UnsupportedScenarioError
 
 ATTEMPTS = 2  # a worker can die through no fault of the agent, as when the machine runs out of memory
 WARM_UP_SECONDS = 3600
-MAX_CURVE_POINTS = 100
-HIGHEST_SCORE = 1.05  # that the noise of a curve's point explains
 BY_NAME_FIELDS = "throughput", "usage", "budget", "overspend", "target", "delivery_ratio"
 COPIED_FIELDS = ("score", "interval", "value", "optimum", "action_mode", "estimator", "view")
 PACKAGES = ("deadline-env", "gymnasium", "highspy", "numba", "numpy")
@@ -41,14 +32,6 @@ OUR_WARNINGS = (AgentWarning, ScenarioWarning)
 TRAINING_PACKAGES = ("stable-baselines3", "torch")
 
 _warm_learners: set[str] = set()
-
-
-class Prepared(NamedTuple):
-    """An agent that has done all its training."""
-
-    agent_for: Callable[[Any], Any]  # from a scenario that it is to play
-    fields: dict[str, Any]  # of the result, on the training
-    checkpoint: dict[str, bytes]  # its files, if they are kept
 
 
 def supervise(worker: Worker, job: Job) -> Outcome:
@@ -74,7 +57,7 @@ def supervise(worker: Worker, job: Job) -> Outcome:
 def warm_up(job: Job) -> None:
     """Import, compile and solve, none of which should count as an agent's time."""
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # `execute` meets the same faults
-        spec, task = job.agent.spec, _solved(job.task)
+        spec, task = job.agent.spec, solved(job.task)
         if not job.planned.networks:
             task.evaluate(lambda batch: np.zeros((len(batch), task.tables.num_moves)), episodes=4, slots=1)
         if spec.kind == "learned" and (task.pooled or spec.generalises) and spec.name not in _warm_learners:
@@ -92,8 +75,8 @@ def execute(job: Job) -> Outcome:
         warnings.showwarning = lambda *shown: kept.append(shown[0]) if shown[1] in OUR_WARNINGS else show(*shown)
         for category in OUR_WARNINGS:
             warnings.simplefilter("default", category)
-        prepare = _once(functools.partial(_train if job.planned.kind == "learned" else _build, job))
-        outcome, *others = (_outcome(replace(each, others=()), prepare) for each in (job, *job.others))
+        prepared = _once(functools.partial(prepare, job))
+        outcome, *others = (_outcome(replace(each, others=()), prepared) for each in (job, *job.others))
     return replace(outcome, warnings=tuple(kept), others=tuple(others))
 
 
@@ -112,10 +95,10 @@ def _once(function: Callable[[], Prepared]) -> Callable[[], Prepared]:
     return call
 
 
-def _outcome(job: Job, prepare: Callable[[], Prepared]) -> Outcome:
-    clock = _Clock()
+def _outcome(job: Job, prepared: Callable[[], Prepared]) -> Outcome:
+    clock = Clock()
     try:
-        fields, checkpoint = _measure(job, prepare)
+        fields, checkpoint = _measure(job, prepared)
         return Outcome(job.result(status="ok", **fields, **clock.read(), **_machine(job)), checkpoint)
     except UnsupportedScenarioError as error:
         status, reason = "skipped", str(error)
@@ -126,7 +109,7 @@ def _outcome(job: Job, prepare: Callable[[], Prepared]) -> Outcome:
     return job.ended(status, reason, **clock.read(), **_machine(job))
 
 
-def _measure(job: Job, prepare: Callable[[], Prepared]) -> tuple[dict[str, Any], dict[str, bytes]]:
+def _measure(job: Job, prepared: Callable[[], Prepared]) -> tuple[dict[str, Any], dict[str, bytes]]:
     planned = job.planned
     if job.release != deadline_env.__version__:
         raise DeadlineError(f"the node has deadline-env {deadline_env.__version__}, but the run has {job.release}")
@@ -134,14 +117,14 @@ def _measure(job: Job, prepare: Callable[[], Prepared]) -> tuple[dict[str, Any],
         raise UnsupportedScenarioError(
             "it learns on the scenario that it plays, and a life is on an unseen one. docs/unseen.md shows how to enter"
         )
-    task = _solved(job.task)
+    task = solved(job.task)
     if not task.solution.value > 0:
         raise DeadlineError("the optimum is 0, so there is no score")
-    agent_for, fields, checkpoint = prepare()
+    agent_for, training_fields, checkpoint = prepared()
     agent = agent_for if planned.networks else agent_for(task.tables)
     found: Any = task.evaluate(agent, view=job.agent.spec.view, deterministic=planned.deterministic)
     scores = found.network_scores if planned.networks else found.episode_scores
-    fields = fields | {name: getattr(found, name) for name in COPIED_FIELDS}
+    fields = training_fields() | {name: getattr(found, name) for name in COPIED_FIELDS}
     fields["episode_scores"] = np.round(scores, EPISODE_DECIMALS[found.estimator]).tolist()
     fields["regret"] = [(slot, round(loss, 3)) for slot, loss in found.regret]
     fields["regret_errors"] = np.round(found.regret_errors, 3).tolist()
@@ -155,104 +138,6 @@ def _measure(job: Job, prepare: Callable[[], Prepared]) -> tuple[dict[str, Any],
     if job.leaderboard_task:
         fields["task_score"] = job.leaderboard_task.evaluate(agent, deterministic=planned.deterministic).score
     return fields, checkpoint
-
-
-@functools.lru_cache(maxsize=16)
-def _solved(task: Task) -> Task:
-    """The first of the equal tasks that jobs bring, which keeps its tables and its solution for the later ones."""
-    from highspy import Highs
-
-    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # the parent gave them as it loaded it
-        _ = task.solution
-    Highs.resetGlobalScheduler(True)  # ends its threads, which a forked copy of this process would wait for in vain
-    return task
-
-
-def _train(job: Job) -> Prepared:
-    from deadline_bench.training import train
-    from deadline_bench.training.run import curve_ceiling
-
-    spec, seed = job.agent.spec, job.planned.seed
-    trained_on = curve_network() if spec.generalises else _solved(job.task)
-    run = train(spec.name, trained_on, seed=seed, overrides=job.planned.settings)
-    policy, checkpoint = run.policy, {}
-    fields: dict[str, Any] = {
-        "training_steps": run.steps,
-        "training_wall_seconds": round(run.wall_seconds, 2),
-        "training_cpu_seconds": round(run.cpu_seconds, 2),
-    }
-    if job.keep_checkpoint:
-        run.save(stem := scratch_folder() / "checkpoint")
-        checkpoint = {suffix: stem.with_suffix(suffix).read_bytes() for suffix in CHECKPOINT_SUFFIXES}
-        fields["checkpoint_hash"] = checkpoint_hash(checkpoint.values())
-    if not spec.generalises:
-        ceiling = curve_ceiling(run.task, seed)
-        fields |= {"curve": _thinned(run.curve), "curve_ceiling": ceiling and round(ceiling, 5)}
-        return Prepared(lambda _: policy, fields, checkpoint)
-    load, learned = learner_class(spec.name).load_policy, (run.learner.settings, policy.tensors())
-    return Prepared(lambda played: load(deadline_env.compile_tables(played), *learned), fields, checkpoint)
-
-
-def _build(job: Job) -> Prepared:
-    from deadline_env.evaluation.generators import seeded_globals
-
-    listed, seed, task = job.agent, job.planned.seed, _solved(job.task)
-    spec = listed.spec.name if listed.source is None else _provide(listed.source, listed.spec.name, job.remote)
-    if listed.code_hash:
-        with seeded_globals(seed):
-            find_factory(spec)  # imports are not training time, and may bring torch, whose generator is seeded next
-    clock = _Clock()
-    # A zip gets this far only with --allow-pickle.
-    agent_for = agent_maker(spec, seed=seed, allow_pickle=True, action_mode=None)
-    agent = agent_for(task.tables)
-    own, is_timed = attributes_of(agent), listed.spec.takes_seed or listed.kind == "reference"
-    fields: dict[str, Any] = {f"training_{name}": value for name, value in clock.read().items() if is_timed}
-    if steps := own.training_steps or own.num_timesteps:
-        fields["training_steps"] = int(steps)
-    if listed.spec.generalises or job.planned.networks:
-        return Prepared(agent_for, fields, {})
-    curve = () if own.training_curve is None else own.training_curve
-    return Prepared(lambda _: agent, fields | {"curve": _thinned(_on_scale(curve, task))}, {})
-
-
-def _on_scale(curve: Iterable[tuple[int, Any]], task: Task) -> list[tuple[int, float]]:
-    """An agent's own curve, in shares of the task's bound. A bare number does not say what it is a share of."""
-    points, best, factor = list(curve), task.optimum.value, task.solution.value / task.optimum.value
-    bare = [float(score) * factor for _, score in points if not hasattr(score, "value")]
-    if bare and not math.isclose(factor, 1, rel_tol=1e-6):
-        advice = "Give each point's Evaluation in place of its score, or call make_env.record(agent)"
-        if max(bare) > HIGHEST_SCORE:
-            message = f"its training_curve is left out, as {task.name} has two scales and it fits not the LP's"
-            warnings.warn(f"{message}. {advice}", AgentWarning, stacklevel=1)
-            return []
-        message = f"its training_curve is taken as shares of the LP's value, and multiplied by {factor:.3f}"
-        warnings.warn(f"{message} for {task.name}. {advice}", AgentWarning, stacklevel=1)
-    return [
-        (steps, score.value / best if hasattr(score, "value") else float(score) * factor) for steps, score in points
-    ]
-
-
-def _provide(source: Source, spec: str, remote: bool) -> str:
-    """Make sure that the files about to be loaded are those in the fingerprint. Returns the spec to load them by."""
-    if not remote:
-        if not source.is_in(source.root):
-            raise AgentError("the agent's files changed during the run")
-        return spec
-    if not source.installed:
-        folder = scratch_folder() / source.digest()[:16]
-        source.unpack(folder)
-        join_packages([str(folder)])
-        sys.path.insert(0, str(folder))
-        os.chdir(folder)
-    elif not any(source.is_in(Path(entry)) for entry in sys.path):
-        raise AgentError("the agent's package is missing on the node, or is another release")
-    return source.spec
-
-
-def _thinned(curve: Iterable[tuple[int, float]]) -> list[tuple[int, float]]:
-    points = [(int(steps), round(float(score), 5)) for steps, score in curve if math.isfinite(score)]
-    kept = np.linspace(0, len(points) - 1, min(len(points), MAX_CURVE_POINTS)).round().astype(int)
-    return [points[index] for index in kept]
 
 
 def _short(numbers: Mapping[str, float]) -> dict[str, float]:
@@ -280,14 +165,3 @@ def _processor() -> str:
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
-
-
-class _Clock:
-    """Wall and CPU seconds since it was made. CPU time includes child processes that have ended."""
-
-    def __init__(self) -> None:
-        self._wall, self._cpu = time.perf_counter(), sum(os.times()[:4])
-
-    def read(self) -> dict[str, float]:
-        wall, cpu = time.perf_counter() - self._wall, sum(os.times()[:4]) - self._cpu
-        return {"wall_seconds": round(wall, 2), "cpu_seconds": round(cpu, 2)}

@@ -100,6 +100,8 @@ def plan_jobs(
             identity = measured | {"agent": agent.digest or spec.name}
             identity |= {} if suite.estimator == "plain" else {"estimator": suite.estimator}
             identity |= {} if suite.pooled else {"pooled": False}
+            budget = None if agent.kind == "reference" or spec.division == "model" else suite.step_budget
+            identity |= {"step_budget": suite.step_budget} if suite.step_budget else {}
             planned = Result(
                 agent=agent.name,
                 kind=agent.kind,
@@ -113,6 +115,7 @@ def plan_jobs(
                 suite=suite.name,
                 pooled=suite.pooled,
                 suite_estimator=suite.estimator,
+                step_budget=budget,
                 suite_seeds=suite.seeds,
                 ranking=suite.ranking,
                 tracks=suite.tracks,

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from deadline_bench.agent_lookup import agent_kind, describe_exception, make_agent
+from deadline_bench.agent_lookup import agent_kind, agent_maker, describe_exception, training_envs
 from deadline_bench.scoring import named_task, scenario_of, task_for
 from deadline_env.benchmark import Task, task
 from deadline_env.errors import DeadlineError, TooLargeError, UnsupportedScenarioError
@@ -86,7 +87,7 @@ def sweep(
         agent_kind(agent)
     variants = [scale_scenario(base, at) if setting == SCALE else with_setting(base, setting, at) for at in values]
     for at, variant in zip(values, variants, strict=True):
-        own = task(variant) if named else task_for(variant)
+        own = replace(task(variant), step_budget=named.step_budget) if named else task_for(variant)
         if named and variant.digest() == base.digest():
             own = named
         best = own.solution if own.bound == "lp" else own.optimum
@@ -124,7 +125,10 @@ def by_agent(points: Sequence[Point]) -> dict[str, list[Point]]:
 
 def _score(point: Point, own: Task, purpose: Purpose, allow_pickle: bool) -> Point:
     try:
-        agent = make_agent(point.agent, own.tables, seed=point.seed, allow_pickle=allow_pickle)
+        envs = partial(training_envs, own, seed=point.seed)
+        agent = agent_maker(point.agent, seed=point.seed, allow_pickle=allow_pickle, action_mode=None, envs=envs)(
+            own.tables
+        )
         found = own.evaluate(agent, episodes=point.episodes, slots=point.slots, seed=point.seed, purpose=purpose)
     except (UnsupportedScenarioError, TooLargeError) as error:
         return replace(point, status="skipped", reason=str(error))

@@ -19,6 +19,7 @@ from deadline_bench.training.monitors import check_tensorboard, deferred_signals
 from deadline_bench.training.run import CurvePoint, TrainingRun
 from deadline_env.benchmark import Task
 from deadline_env.errors import ActionError, AgentError, OptionError, UnsupportedScenarioError
+from deadline_env.learning import Recorder
 from deadline_env.seeds import stream_seeds
 from deadline_env.suites.loading import BUNDLED_SUITES
 from deadline_env.tables import Tables, TablesLike
@@ -26,6 +27,7 @@ from deadline_env.tables import Tables, TablesLike
 STRETCHES = 100
 LONGEST_STRETCH = 100_000  # env steps, so that a long run still answers Ctrl-C soon
 CURVE_PERCENTS = (1, 2, 4, 7, 11, 16, 24, 34, 46, 61, 79, 100)
+EARLY_PERCENTS = (9, 10)  # further points under a step budget, whose tables give the gap after a tenth of it
 SAVE_SECONDS = 10.0
 
 
@@ -72,7 +74,7 @@ def train(
     """
     task = check_trainable(task_for(scenario))
     tables = task.tables
-    settings = settings_for(agent, tables, overrides)
+    settings = settings_for(agent, tables, within_budget(task, overrides))
     stream_seeds("training", seed, 0)  # checks the seed
     device = usable_device(device)
     if tables.num_moves == 0:
@@ -150,6 +152,11 @@ def resume(
         return _learn(run, files, progress=progress, tensorboard=tensorboard, save_seconds=save_seconds)
 
 
+def within_budget(task: Task | None, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A task's step budget replaces an agent's tuned number of steps, but not one that was asked for."""
+    return ({"steps": task.step_budget} if task and task.step_budget else {}) | dict(overrides or {})
+
+
 def check_trainable(task: Task) -> Task:
     if not task.pooled:
         raise OptionError(
@@ -171,7 +178,7 @@ def _build(
     agent: str, task: Task, settings: LearnerSettings, seed: int, device: str, state: ResumeState | None = None
 ) -> TrainingRun:
     run, build = TrainingRun(agent, task.optimum.value), learner_class(agent)
-    run.task, tables = task, task.tables
+    run.task, run.recorder, tables = task, Recorder(task, seed), task.tables
     with one_thread(), run.timed():
         run.learner = build(tables, settings, seed=seed, device=device, restart=state.restart + 1 if state else 0)
     if state:
@@ -230,7 +237,8 @@ def _learn_stretch(run: TrainingRun) -> None:
     try:
         with run.timed():
             run.learner.learn(min(goal - before, LONGEST_STRETCH))
-        if any(100 * before < percent * total <= 100 * run.steps for percent in CURVE_PERCENTS):
+        percents = CURVE_PERCENTS + EARLY_PERCENTS * bool(run.task.step_budget)
+        if any(100 * before < percent * total <= 100 * run.steps for percent in percents):
             run.add_point()
     except ActionError as error:
         raise AgentError(f"{run.agent} diverged after {before:,} steps ({error}); try a lower learning rate") from error

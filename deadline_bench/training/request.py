@@ -8,7 +8,7 @@ from agents.registry import settings_class, spec_of
 from agents.settings import settings_for
 from deadline_bench.scoring import curve_network, named_task, scenario_of
 from deadline_bench.training.folder import RunFolder, new_folder
-from deadline_bench.training.loop import check_trainable
+from deadline_bench.training.loop import check_trainable, within_budget
 from deadline_env.benchmark import Task
 from deadline_env.errors import DeadlineError, OptionError
 from deadline_env.scenario.loading import ScenarioLike, load_scenario
@@ -46,7 +46,7 @@ class Request:
         return Request(agent, scenario, self.seed or 0, self.overrides, self.settings_file)
 
     def settings(self) -> LearnerSettings:
-        return settings_for(self.agent, self.scenario, self.overrides, files=self._files())
+        return settings_for(self.agent, self.scenario, within_budget(self.task, self.overrides), files=self._files())
 
     def new_folder(self) -> Path:
         return new_folder(RUNS, f"{self.scenario.name}-{self.agent}-seed{self.seed}")

@@ -17,6 +17,8 @@ from deadline_env.benchmark import Task
 from deadline_env.evaluation import Evaluation
 from deadline_env.evaluation.episodes import Episodes
 from deadline_env.evaluation.player import Player
+from deadline_env.interfaces.divisions import totals_of
+from deadline_env.learning import Recorder
 from deadline_env.registry import EPISODE_SLOTS
 from deadline_env.tables import Tables
 
@@ -38,6 +40,7 @@ class TrainingRun:
         agent: The learned agent's name.
         optimum: What scores are divided by. NaN if the scenario is too large to solve.
         task: What it is scored on.
+        recorder: Its `points` have the regret and violation of training, since the last start.
         learner: The learner as it stands.
         points: The learning curve, with values and times.
         wall_seconds: Spent on building and training the learner, over all restarts, but not on scoring or saving.
@@ -53,6 +56,7 @@ class TrainingRun:
     agent: str
     optimum: float
     task: Task = field(init=False, repr=False)
+    recorder: Recorder = field(init=False, repr=False)
     learner: Learner = field(init=False, repr=False)
     points: list[CurvePoint] = field(default_factory=list, repr=False)
     wall_seconds: float = 0.0
@@ -95,7 +99,7 @@ class TrainingRun:
         self.cpu_seconds += time.process_time() - cpu
 
     def add_point(self) -> None:
-        found = validate(self.policy, self.task, self.learner.seed)
+        found = self.recorder.add(self.policy, totals_of(self.learner.make_env))
         self.points.append(CurvePoint(self.steps, found.score, found.value, round(self.wall_seconds, 2)))
 
 

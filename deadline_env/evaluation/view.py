@@ -6,7 +6,7 @@ run. It guards against accidents, not cheats: a leak that waits for a late slot 
 
 import numpy as np
 
-from deadline_env.errors import AgentError
+from deadline_env.errors import AgentError, DeadlineError
 from deadline_env.evaluation.agent import Array, as_pair
 from deadline_env.evaluation.episodes import Episodes
 from deadline_env.evaluation.generators import seeded_globals
@@ -36,8 +36,12 @@ def check_local(player: Player, episodes: int, slots: int) -> None:
         mixed = other.copy()
         mixed[..., own] = run[..., own]
         counts = has_packets[..., moves]
-        change = _change(_replayed(player, mixed, 0, moves), usual[..., moves], counts)
-        if change.any() and _is_systematic(player, run, mixed, moves, counts, change):
+        try:
+            change = _change(_replayed(player, mixed, 0, moves), usual[..., moves], counts)
+            leaks = change.any() and _is_systematic(player, run, mixed, moves, counts, change)
+        except DeadlineError:  # it refuses the mixture, so it read two nodes' views together
+            leaks = True
+        if leaks:
             raise AgentError(
                 f"the agent is not local: the actions of node {tables.node_names[node]!r} change with what only other "
                 "nodes see. Look for batch normalisation, a mean or attention across nodes, or use the central view"

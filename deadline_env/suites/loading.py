@@ -19,7 +19,7 @@ from deadline_env.suites.model import Estimator, Member, PinnedBound, RankedBy, 
 from deadline_env.tables import compile_tables
 
 LEADERBOARD_SUITES = ("v1", "unseen")  # those that the manual teaches
-BUNDLED_SUITES = ("v0", "v1", "unseen", "quick")
+BUNDLED_SUITES = ("v0", "v1", "v2", "unseen", "quick")
 BUNDLED_SCENARIOS = {*BUNDLED, *(entry.env_id for entry in BUNDLED.values())}
 
 
@@ -37,10 +37,11 @@ class Suite:
         scenarios: By name. In a suite of lives, a `Family` may stand for its networks.
         tracks: The scenarios' names, by whether their optimum is attainable. One that is not ranked is in neither.
         estimator: `plain` or `controlled`.
-        ranking: `iqm` or `gap-by-division`.
+        ranking: `iqm`, `gap-by-division` or `gap-by-division-and-view`.
         bounds: What scores are shares of, by scenario. One without a bound is scored against the LP's value.
         pooled: If false, each episode is a life, and no agent may train on what it plays.
         own_slots: The scenarios whose lives have another length than `slots`.
+        step_budget: The training steps that a `black-box` or `structure` agent may take and still be ranked.
 
     Example:
         >>> list(load_suite("v1").select(["relay"]))
@@ -60,12 +61,13 @@ class Suite:
     bounds: dict[str, PinnedBound] = field(default_factory=dict)
     pooled: bool = True
     own_slots: dict[str, int] = field(default_factory=dict)
+    step_budget: int | None = None
 
     @property
     def has_leaderboard(self) -> bool:
         """Whether it is a suite of ours with published results, and not a user's namesake from before ours."""
-        namesake = {"v1": self.ranking == "iqm", "unseen": self.pooled}.get(self.name, False)
-        return self.name in BUNDLED_SUITES and self.name != "quick" and not namesake
+        namesake = {"v1": self.ranking == "iqm", "v2": not self.step_budget, "unseen": self.pooled}
+        return self.name in BUNDLED_SUITES and self.name != "quick" and not namesake.get(self.name)
 
     def select(self, chosen: Sequence[ScenarioLike]) -> dict[str, Any]:
         """The chosen scenarios by name, or all. One from outside the suite is measured alike, but joins no track."""
@@ -89,7 +91,7 @@ def load_suite(suite: str | os.PathLike[str] = "v0", *, only: str | None = None)
     """Load a suite, and check its scenarios against their pinned hashes.
 
     Args:
-        suite: `v0`, `v1`, `unseen`, `quick`, or a YAML or JSON file.
+        suite: `v0`, `v1`, `v2`, `unseen`, `quick`, or a YAML or JSON file.
         only: Leave out the members that name another scenario than this.
 
     Returns:

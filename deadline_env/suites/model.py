@@ -84,6 +84,7 @@ class SuiteFile(Document):
     evaluation_seed: Annotated[int, BeforeValidator(whole_in(0, MAX_SEED))] = 0
     seeds: Annotated[int, BeforeValidator(whole_in(1, MAX_SEEDS))] = 5
     training_steps: Annotated[int, BeforeValidator(whole_in(1, MAX_TRAINING_STEPS))] | None = None
+    step_budget: Annotated[int, BeforeValidator(whole_in(1, MAX_TRAINING_STEPS))] | None = None
     estimator: Estimator = "plain"
     pooled: bool = True
     ranking: RankedBy = "iqm"

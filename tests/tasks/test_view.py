@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-import agents
 import baselines
+from deadline_bench.agent_lookup import make_agent
 from deadline_env import AgentError, ObservationLayout, OptionError, load_scenario, task
 
 CROSSROADS = task("v1/crossroads")
@@ -90,10 +90,11 @@ def test_reference_agents_are_as_local_as_their_records_say(name):
         assert each.evaluate(baselines.make(name, each.tables), **SHORT).view == "local"
 
 
-@pytest.mark.parametrize("agent", [baselines.make("back-pressure", TABLES), agents.load("packet-ac", TABLES)])
+@pytest.mark.parametrize("agent", ["back-pressure", "packet-ac", "exact"])
 def test_agents_that_read_other_queues_are_refused(agent):
+    own = task("v1/crossroads-peak") if agent == "exact" else CROSSROADS
     with pytest.raises(AgentError, match="not local"):
-        CROSSROADS.evaluate(agent, **SHORT)
+        own.evaluate(make_agent(agent, own.tables), **SHORT)
 
 
 def test_an_unknown_view_is_refused():
