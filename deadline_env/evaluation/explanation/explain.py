@@ -96,10 +96,12 @@ def explain_over(
     if not (optimum := bound or luck.optimum).value > 0:
         raise UnsupportedScenarioError(f"the optimum of {tables.scenario.name} is 0, so there is no gap to explain")
     rates = play(played, luck)
-    plain = score(played, rates, optimum, None)  # first, since the controlled score corrects the rates in place
     found = score(played, rates, optimum, luck)
     losses, habits = split_gap(found, luck)
-    found, scale = found if estimator == "controlled" else plain, luck.optimum.value / optimum.value
+    found, scale = (
+        found if estimator == "controlled" else score(played, rates, optimum, None),
+        luck.optimum.value / optimum.value,
+    )
     losses = [loss._replace(share=scale * loss.share) for loss in losses]
     habits = [habit._replace(share=scale * habit.share) for habit in habits]
 
