@@ -22,7 +22,13 @@ def _add(name: str, builder: str, summary: str, **fields: Any) -> None:
 
 
 # The classic heuristics are in the division "model": they choose links and power levels by their chances.
-_add("optimal", "theory.optimal:Optimal", "The LP's policy: optimal under budgets, not under hard limits", **SHARES)
+_add(
+    "optimal",
+    "theory.optimal:Optimal",
+    "The LP's policy: optimal under budgets, not under hard limits",
+    view="local",
+    **SHARES,
+)
 _add("online-prices", "theory.online_prices:OnlinePrices", "Each node moves its price by its own overspend", **SHARES)
 _add("index", "theory.index:Index", "The largest gain at the optimal prices first")
 _add("edf", "heuristics.urgency:EarliestDeadline", "The earliest deadline first", heuristic=True)
@@ -37,8 +43,9 @@ _add(
     heuristic=True,
 )
 _add("value-density", "heuristics.value_density:ValueDensity", "The most worth for its cost first", heuristic=True)
-_add("random", "uniform:Uniform", "Uniformly random actions", division="black-box")
+_add("random", "uniform:Uniform", "Uniformly random actions", division="black-box", view="local")
 _add("exact", "theory.exact:Exact", "The true optimum of a small scenario, by value iteration", **SHARES)
+_add("planner", "planner:Planner", "Optimal where that is known, and fitted values under hard limits", **SHARES)
 _add(
     "estimate-and-plan",
     "theory.estimate_and_plan:EstimateAndPlan",

@@ -13,7 +13,8 @@ from deadline_env import AgentError, OptionError, ScenarioWarning, UnsupportedSc
 from tests.baselines.tools import CASE_NAMES, check_agent, network, play, tables_of
 from tests.reference.random_scenarios import QUICK, load, scenarios
 
-SHARES_ONLY = ("optimal", "online-prices", "exact")
+SHARES_ONLY = ("optimal", "online-prices", "exact", "planner")
+QUICK_NAMES = [name for name in baselines.NAMES if name not in ("exact", "planner")]  # those two have their own tests
 every_baseline = pytest.mark.parametrize("name", baselines.NAMES)
 
 
@@ -26,7 +27,7 @@ def check_actions(name, tables):
         check_agent(baselines.make(name, tables, action_mode=action_mode))
 
 
-@pytest.mark.parametrize("name", [name for name in baselines.NAMES if name != "exact"])
+@pytest.mark.parametrize("name", QUICK_NAMES)
 def test_acts_within_the_box_on_every_case(name):
     for case in CASE_NAMES:
         check_actions(name, tables_of(case))
@@ -36,9 +37,8 @@ def test_acts_within_the_box_on_every_case(name):
 @given(scenarios())
 def test_acts_within_the_box_on_any_mix_of_features(scenario):
     tables = compile_tables(load(scenario))
-    for name in baselines.NAMES:
-        if name != "exact":
-            check_actions(name, tables)
+    for name in QUICK_NAMES:
+        check_actions(name, tables)
 
 
 @every_baseline

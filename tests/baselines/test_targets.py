@@ -61,7 +61,7 @@ def test_optimal_reaches_the_optimum_and_no_mean_return_passes_it():
         start = tables.queue_slots.max(initial=0) / 1000 * (tables.rate @ tables.full_weight)
         error = np.ptp(found.value_interval)  # 4 standard errors
         assert best.value - start - error <= found.value <= best.value + error
-        for name in set(baselines.NAMES) - {"exact"}:
+        for name in set(baselines.NAMES) - {"exact", "planner"}:
             returns = play(baselines.make(name, tables), 64, 100)[0] / 100
             assert returns.mean() <= best.value + 4 * returns.std(ddof=1) / 8 + 1e-9, name
 

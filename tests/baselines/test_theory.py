@@ -53,7 +53,7 @@ def test_no_policy_scores_significantly_above_1(case):
     eager = np.minimum(2 * optimum.policy.shares(np.zeros(len(tables.channel_names))) - 0.7, 1)
     fixed = [np.ones(tables.num_moves), eager, rng.choice([-1, 1], tables.num_moves)]  # always-send comes first
     agents = [lambda observations, action=action: np.tile(action, (len(observations), 1)) for action in fixed]
-    agents += [baselines.make(name, tables) for name in baselines.NAMES if name != "exact"]
+    agents += [baselines.make(name, tables) for name in baselines.NAMES if name not in ("exact", "planner")]
     for agent in agents:
         result = evaluate(agent, tables, episodes=16, slots=200, purpose="validation", optimum=optimum)
         assert result.value <= optimum.value + 4 * standard_error(result), agent
