@@ -35,18 +35,21 @@ test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # Each `name>=version` in pyproject.toml is installed as `name==version`, so a bound that cannot be met fails.
-# TorchRL comes last, since it needs a newer torch than our lower bound.
+# JAX and TorchRL come last, since they need a newer SciPy and a newer torch than our lower bounds.
 test-oldest: $(UV)
 	$(UV) venv --quiet --clear --python $(OLDEST_PYTHON) build/$@
 	grep -oE '"[][A-Za-z0-9_.,-]+>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/$@/bounds.txt
-	$(TRY_INSTALL) --constraint build/$@/bounds.txt --editable '.[docs,minari,pettingzoo,ray,tensorboard,topohub]' $(TEST_TOOLS)
-	build/$@/bin/pytest $(MAIN_PATHS) tests/interfaces/test_examples.py::test_a_minari_dataset_teaches_the_optimal_policy
+	$(TRY_INSTALL) --constraint build/$@/bounds.txt --editable '.[minari,pettingzoo,ray,tensorboard,topohub]' $(TEST_TOOLS)
+	build/$@/bin/pytest $(MAIN_PATHS) --ignore deadline_env/jax \
+		tests/interfaces/test_examples.py::test_a_minari_dataset_teaches_the_optimal_policy
+	grep -v ^scipy build/$@/bounds.txt | $(TRY_INSTALL) --constraint - --editable '.[docs,jax]'
+	build/$@/bin/pytest deadline_env/jax
 	$(TRY_INSTALL) --constraint constraints.txt $$(grep torchrl build/$@/bounds.txt)
 	build/$@/bin/pytest tests/interfaces/test_examples.py::test_torchrl_learns
 
 test-newest: $(UV)
 	$(UV) venv --quiet --clear --python $(NEWEST_PYTHON) build/$@
-	$(TRY_INSTALL) --editable '.[pettingzoo,tensorboard,topohub]' $(TEST_TOOLS)
+	$(TRY_INSTALL) --editable '.[jax,pettingzoo,tensorboard,topohub]' $(TEST_TOOLS)
 	build/$@/bin/pytest $(MAIN_PATHS)
 
 test-stacks: $(STACKS:%=test-stack-%)
