@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import safetensors.torch
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, Field, create_model
 
 from agents.learner import Learner, LearnerSettings, Policy, Tensors
 from agents.registry import learner_class, settings_class, spec_of
@@ -24,26 +24,12 @@ FORMAT = "deadline-env checkpoint"
 VERSION = 1
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class TrainedOn(_Part):
-    """The `Fingerprint` of the scenario that an agent learned on."""
-
-    name: str
-    digest: str
-    layout: str
-    observation_size: int
-    moves: int
-
-
-class TensorFile(_Part):
+class TensorFile(BaseModel, extra="forbid", frozen=True):
     size: int
     sha256: str
 
 
-class Description(_Part):
+class Description(BaseModel, extra="forbid", frozen=True):
     """The content of STEM.json."""
 
     format: str = FORMAT
@@ -52,7 +38,7 @@ class Description(_Part):
     seed: int = Field(ge=0)
     steps: int = Field(ge=0)
     settings: dict[str, Any]
-    scenario: TrainedOn | None  # None for an agent that plays any
+    scenario: Fingerprint | None  # None for an agent that plays any
     tensors: TensorFile
     written_by: str
 
@@ -73,7 +59,7 @@ def save_checkpoint(path: str | os.PathLike[str], agent: str, learner: Learner) 
         seed=learner.seed,
         steps=learner.steps,
         settings=learner.settings.model_dump(mode="json"),
-        scenario=None if spec_of(agent).generalises else TrainedOn(**Fingerprint.of(learner.tables)._asdict()),
+        scenario=None if spec_of(agent).generalises else Fingerprint.of(learner.tables),
         tensors=TensorFile(size=len(content), sha256=hashlib.sha256(content).hexdigest()),
         written_by=f"deadline-env {__version__}",
     )
@@ -89,7 +75,7 @@ def load_checkpoint(path: str | os.PathLike[str], tables: Tables, device: str = 
         raise AgentError(f"{description_path}: no such file. A checkpoint needs it beside {tensor_path.name}")
     description, settings = read_description(description_path)
     if trained := description.scenario:
-        check_fit(Fingerprint(**trained.model_dump()), tables, str(description_path), "trained on", stacklevel=3)
+        check_fit(trained, tables, str(description_path), "trained on", stacklevel=3)
     tensors = _read_tensors(tensor_path, description.tensors, description_path)
     device = usable_device(device)
     try:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from deadline_bench.commands.agent_options import SCENARIO_HELP
+from deadline_bench.commands.agent_options import SCENARIO_HELP, JsonOption
 from deadline_bench.output import print_json, print_table
 from deadline_bench.scoring import reference_name, scenario_of
 from deadline_env.errors import OptionError
@@ -43,7 +43,7 @@ def command(
         Path | None, typer.Option(help="The plot: .png, .svg or .pdf. The CSV goes beside it. [default: KIND.png]")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the plot and the CSV if they exist.")] = False,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    json: JsonOption = False,
 ) -> None:
     """Draw the price iteration or a rate region. Writes a CSV and a plot."""
     from deadline_bench import plot_style

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deadline_bench.commands.agent_options import SCENARIO_HELP
+from deadline_bench.commands.agent_options import SCENARIO_HELP, AllowPickleOption, JsonOption
 from deadline_bench.output import print_json, print_table
+from deadline_bench.scoring import reference_name
 from deadline_bench.sweeps.values import parse_values, parse_vary
 from deadline_env.errors import AgentError, OptionError
 
@@ -53,10 +54,8 @@ def command(
     episodes: Annotated[int, typer.Option(help="Episodes for each point.")] = 32,
     slots: Annotated[int, typer.Option(help="Slots in each episode.")] = 10_000,
     seed: Annotated[int, typer.Option(help="Every point meets the streams of this seed.")] = 0,
-    allow_pickle: Annotated[
-        bool, typer.Option("--allow-pickle", help="Load a Stable-Baselines3 zip, which can run code.")
-    ] = False,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    allow_pickle: AllowPickleOption = False,
+    json: JsonOption = False,
 ) -> None:
     """Vary one setting, or scale traffic and limits together, across agents. Writes a CSV and a plot."""
     from rich.console import Console
@@ -105,7 +104,7 @@ def _print_points(points: "list[Point]", agents: list[str], measure: str) -> Non
     for point in points if agents else ():
         rows[point.at].append(getattr(point, measure))
     protocol = f": {measure} over {first.episodes:,} × {first.slots:,} slots, seed {first.seed}" if agents else ""
-    columns = [first.setting, "optimum" if attainable else "upper bound", *agents]
+    columns = [first.setting, reference_name(attainable), *agents]
     print_table(first.scenario + protocol, columns, rows.values())
 
 

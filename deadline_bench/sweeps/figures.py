@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from deadline_bench import plot_style
+from deadline_bench.scoring import reference_name
 from deadline_env.optimum import Optimum, PricePath, RateRegion
 from deadline_env.tables.arrays import Floats
 
@@ -35,7 +36,7 @@ def draw_prices(name: str, path: PricePath, optimum: Optimum) -> Figure:
         part = f" (the highest {len(shown)})" if len(shown) < len(series) else ""
         prices.set(xlabel="step", ylabel=f"price{part}", title=plot_style.plain(name))
         dual.plot(steps, path.dual, color=plot_style.INK, linewidth=1.2, label="dual function")
-        reference = "optimum" if optimum.attainable else "upper bound"
+        reference = reference_name(optimum.attainable)
         dual.axhline(optimum.value, color=plot_style.MUTED, linewidth=0.8, linestyle=":", label=reference)
         dual.set(xlabel="step", ylabel="weighted throughput a slot")
         dual.legend()

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from deadline_bench import plot_style
+from deadline_bench.scoring import reference_name
 from deadline_bench.sweeps.measure import SCALE, Point, by_agent, gap_slope
 
 MOST_TICKS = 10
@@ -17,7 +18,7 @@ REFERENCE = {"color": "#b8c0c9", "linewidth": 4, "solid_capstyle": "round", "zor
 def draw_sweep(points: Sequence[Point], show: str) -> Figure:
     """`show` is value, score or gap. Bars are 95% intervals."""
     first, values = points[0], sorted({point.at for point in points})
-    reference = "optimum" if all(point.attainable for point in points) else "upper bound"
+    reference = reference_name(all(point.attainable for point in points))
     with plot_style.figure() as figure:
         axes = figure.subplots()
         {"value": _draw_values, "score": _draw_scores, "gap": _draw_gaps}[show](axes, points, reference)

@@ -18,9 +18,8 @@ from deadline_bench.training.folder import Record, RunFolder, this_start
 from deadline_bench.training.monitors import check_tensorboard, deferred_signals, progress_bar, tensorboard_log
 from deadline_bench.training.run import CurvePoint, TrainingRun
 from deadline_env.benchmark import Task
-from deadline_env.errors import ActionError, AgentError, OptionError, UnsupportedScenarioError
+from deadline_env.errors import ActionError, AgentError, OptionError, UnsupportedScenarioError, whole_number
 from deadline_env.learning import Recorder
-from deadline_env.seeds import stream_seeds
 from deadline_env.suites.loading import BUNDLED_SUITES
 from deadline_env.tables import Tables, TablesLike
 
@@ -75,19 +74,19 @@ def train(
     task = check_trainable(task_for(scenario))
     tables = task.tables
     settings = settings_for(agent, tables, within_budget(task, overrides))
-    stream_seeds("training", seed, 0)  # checks the seed
+    seed = whole_number("seed", seed, 0)
     device = usable_device(device)
     if tables.num_moves == 0:
         raise UnsupportedScenarioError(f"no packet of {tables.scenario.name} can meet its deadline: nothing to learn")
     if folder is None:
         if tensorboard:
             raise OptionError("TensorBoard logs need a folder")
-        return _learn(_build(agent, task, settings, int(seed), device), progress=progress)
+        return _learn(_build(agent, task, settings, seed, device), progress=progress)
     if tensorboard:
         check_tensorboard()
     files = RunFolder(folder)
     files.check_unused()
-    run = _build(agent, task, settings, int(seed), device)
+    run = _build(agent, task, settings, seed, device)
     with files.locked():
         name = task.name if named_task(scenario) else None
         record = Record(

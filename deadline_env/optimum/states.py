@@ -68,7 +68,7 @@ def build_states(tables: Tables) -> PacketStates:
     queue_states, move_choices = offsets(joint_count), offsets(joint_count[tables.move_queue])
     if move_choices[-1] > limits.MAX_PACKET_STATES:
         raise TooLargeError(
-            f"{tables.scenario.name}: the optimum needs {move_choices[-1]:,} pairs of a move and a joint state of the "
+            f"{tables.name}: the optimum needs {move_choices[-1]:,} pairs of a move and a joint state of the "
             f"channels ahead, and the limit is {limits.MAX_PACKET_STATES:,}. Let links share channels, or shorten "
             "the deadlines. The environment still runs"
         )
@@ -170,7 +170,7 @@ def _channels_ahead(tables: Tables, order: Ints, channel_size: Ints) -> Ints:
     if crowded >= 0:
         flow, node = tables.flow_names[tables.queue_flow[crowded]], tables.node_names[tables.queue_node[crowded]]
         raise TooLargeError(
-            f"{tables.scenario.name}: the channels ahead of flow {flow!r} at node {node!r} have more than {most:,} "
+            f"{tables.name}: the channels ahead of flow {flow!r} at node {node!r} have more than {most:,} "
             "joint states, which is the limit for the optimum. Let links share channels, or give them fewer states. "
             "The environment still runs"
         )

@@ -3,16 +3,17 @@
 import hashlib
 import json
 import warnings
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
+from pydantic import BaseModel
 
 from deadline_env.errors import ScenarioWarning, UnsupportedScenarioError
 from deadline_env.tables.arrays import Tables
 from deadline_env.tables.observation import ObservationLayout
 
 
-class Fingerprint(NamedTuple):
+class Fingerprint(BaseModel, extra="forbid", frozen=True):
     """What an agent keeps of the scenario that it was made for. Checkpoints store these fields."""
 
     name: str
@@ -24,8 +25,8 @@ class Fingerprint(NamedTuple):
     @classmethod
     def of(cls, tables: Tables) -> Self:
         """The fingerprint of a compiled scenario."""
-        scenario, size = tables.scenario, ObservationLayout(tables).size
-        return cls(scenario.name, scenario.digest(), layout_digest(tables), size, tables.num_moves)
+        digest, layout, size = tables.scenario.digest(), layout_digest(tables), ObservationLayout(tables).size
+        return cls(name=tables.name, digest=digest, layout=layout, observation_size=size, moves=tables.num_moves)
 
 
 def layout_digest(tables: Tables) -> str:

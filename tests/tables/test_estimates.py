@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from deadline_env import OptionError, compile_tables, load_scenario, solve, structure_of
-from deadline_env.optimum.columns import Resources, maximise
+from deadline_env.optimum.columns import maximise
 from deadline_env.optimum.recursion import PacketRecursion
 from deadline_env.tables import estimated_tables
+from deadline_env.tables.constraints import Constraints
 
 
 def test_estimates_give_the_optimum_of_the_scenario_that_they_describe():
@@ -15,7 +16,7 @@ def test_estimates_give_the_optimum_of_the_scenario_that_they_describe():
         link["success"] = 0.6
     true = compile_tables(steady)
     model = estimated_tables(structure_of("fading"), np.full(true.num_moves, 0.6), true.rate)
-    found = maximise(PacketRecursion(model), Resources(model), model.weight, model.bonus, model.target_rate)
+    found = maximise(PacketRecursion(model), Constraints(model))
     assert found.value == pytest.approx(solve(true).value)
     assert found.value != pytest.approx(solve("fading").value)
 
