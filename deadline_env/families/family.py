@@ -9,7 +9,7 @@ from numbers import Integral
 from random import Random
 from typing import Any, Literal, get_args
 
-from deadline_env.errors import OptionError
+from deadline_env.errors import OptionError, whole_number
 from deadline_env.families import mesh
 from deadline_env.registry import FAMILIES
 from deadline_env.scenario.documents import Document, validate
@@ -59,9 +59,8 @@ class Family:
                 raise OptionError(unknown("family", part, FAMILIES))
         if split not in get_args(Split):
             raise OptionError(f"split must be one of {', '.join(get_args(Split))}, not {show(split)}")
-        if networks is not None and not (_is_whole(networks) and networks > 0):
-            raise OptionError(f"networks must be a whole number, 1 or more, not {show(networks)}")
-        vars(self).update(name=name, split=split, nodes=_node_range(nodes), networks=networks and int(networks))
+        networks = None if networks is None else whole_number("networks", networks)
+        vars(self).update(name=name, split=split, nodes=_node_range(nodes), networks=networks)
 
     def __getitem__(self, index: int) -> Scenario:
         if not (_is_whole(index) and 0 <= index < (self.networks or index + 1)):

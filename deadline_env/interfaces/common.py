@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from enum import Enum
 from typing import Any, Generic, TypeVar
 
@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 from numpy.typing import NDArray
 
-from deadline_env.errors import OptionError
+from deadline_env.errors import OptionError, whole_number
 from deadline_env.families.family import Family, FamilyLike, Split, as_family
 from deadline_env.registry import EPISODE_SLOTS
 from deadline_env.rendering import RENDER_FPS, RENDER_MODES, Renderer, Returned
@@ -19,7 +19,7 @@ from deadline_env.scenario.model import Scenario
 from deadline_env.simulator import Batch, Slot
 from deadline_env.simulator.choices import ChoiceBatch, Choices
 from deadline_env.simulator.graph_batch import GraphBatch
-from deadline_env.simulator.options import check_count, one_of
+from deadline_env.simulator.options import Options, one_of
 from deadline_env.tables import ObservationLayout, Tables, TablesLike
 from deadline_env.tables.graph import graph_space
 
@@ -29,6 +29,17 @@ OBSERVATION_MODES = ("flat", "graph")
 Source = TablesLike | FamilyLike
 
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnvOptions(Options):
+    """What an env takes beside its batch's options."""
+
+    render_mode: str | None = None
+    observation_mode: str | None = None
+    split: Split | None = None
+    nodes: int | Sequence[int] | None = None
+    networks: int | None = None
 
 
 class Fixed(Generic[Value]):
@@ -60,12 +71,31 @@ class Settings:
     prices = Fixed[Mapping[str, float] | None]()
     detailed_info = Fixed[bool]()
 
-    def _fix_settings(self, batch: Any, prices: Mapping[str, float] | None) -> None:
-        graph = isinstance(batch, GraphBatch)
-        self.tables, self.scenario = batch.tables, batch.source if graph else batch.tables.scenario
-        self.observation_mode = OBSERVATION_MODES[graph]
-        self.action_mode, self.penalty, self.detailed_info = batch.action_mode, batch.penalty, batch.detailed_info
-        self.prices = None if prices is None else dict(prices)
+    def _make_batch(self, source: Source, num_envs: int, options: Mapping[str, Any], **for_batch: Any) -> None:
+        """Set `batch`, the settings and the renderer. By default a scenario is flat, and a family has graphs."""
+        own = EnvOptions(**options)
+        family = as_family(source, split=own.split, nodes=own.nodes, networks=own.networks)
+        mode = OBSERVATION_MODES[bool(family)] if own.observation_mode is None else own.observation_mode
+        graph = one_of("observation_mode", mode, OBSERVATION_MODES) == "graph"
+        if family and not graph:
+            raise OptionError(f"the networks of {family.name} differ in shape, so they need observation_mode='graph'")
+        kind: Any = GraphBatch if graph else ChoiceBatch if own.action_mode == "choice" else Batch
+        for_batch |= {each.name: getattr(own, each.name) for each in fields(Options)}
+        self.batch: Any = kind(family or source, num_envs, **{"keep_traffic": own.render_mode is not None} | for_batch)
+        self.tables, self.scenario = self.batch.tables, self.batch.source if graph else self.batch.tables.scenario
+        self.observation_mode, self.action_mode, self.penalty = mode, own.action_mode, own.penalty
+        self.prices, self.detailed_info = None if own.prices is None else dict(own.prices), bool(own.detailed_info)
+        self.render_mode = own.render_mode
+        self._renderer = None if own.render_mode is None else BatchRenderer(own.render_mode)
+
+    def _close_batch(self) -> None:
+        if hasattr(self, "_renderer"):  # Gymnasium also closes an env whose constructor raised
+            self.batch.close()
+            if self._renderer is not None:
+                self._renderer.close()
+
+
+SETTINGS = tuple(name for name, value in vars(Settings).items() if isinstance(value, Fixed))
 
 
 class PlainSpec(Settings):
@@ -103,26 +133,6 @@ def _plain(value: Any) -> Any:
 
 def fixed_error(name: str) -> OptionError:
     return OptionError(f"{name} is fixed when the env is made: make another env to change it")
-
-
-def make_batch(
-    source: Source,
-    num_envs: int,
-    observation_mode: str | None,
-    split: Split | None,
-    nodes: int | Sequence[int] | None,
-    networks: int | None,
-    **options: Any,
-) -> Batch | GraphBatch:
-    """The batch behind an env. By default a scenario has flat observations, and a family graphs."""
-    if observation_mode not in (None, *OBSERVATION_MODES):
-        raise OptionError(f"observation_mode must be one of {', '.join(OBSERVATION_MODES)}, not {observation_mode!r}")
-    family = as_family(source, split=split, nodes=nodes, networks=networks)
-    if family and observation_mode == "flat":
-        raise OptionError(f"the networks of {family.name} differ in shape, so they need observation_mode='graph'")
-    flat = ChoiceBatch if options["action_mode"] == "choice" else Batch
-    kind: Any = GraphBatch if family or observation_mode == "graph" else flat
-    return kind(family or source, num_envs, **options)
 
 
 class BatchRenderer:
@@ -192,4 +202,4 @@ def episode_limit(max_episode_steps: int | None, name: str = "max_episode_steps"
     """Slots in an episode, or None if endless. As in `gym.make`, None asks for the default and -1 for no limit."""
     if max_episode_steps is None:
         return EPISODE_SLOTS
-    return None if max_episode_steps == NO_TIME_LIMIT else check_count(name, max_episode_steps)
+    return None if max_episode_steps == NO_TIME_LIMIT else whole_number(name, max_episode_steps)

@@ -17,6 +17,7 @@ from deadline_env.interfaces.common import Source, episode_limit
 from deadline_env.interfaces.node_vector import NodeVectorEnv, node_vector_env
 from deadline_env.interfaces.single import DeadlineEnv
 from deadline_env.interfaces.vector import DeadlineVectorEnv
+from deadline_env.simulator.options import one_of
 from deadline_env.simulator.tally import Tally, Totals
 from deadline_env.tables import compile_tables, structure_of
 
@@ -68,8 +69,7 @@ class EnvFactory:
         budget: float | None = None,
         on_record: Callable[[Any, Totals], object] | None = None,
     ) -> None:
-        if division not in get_args(Division):
-            raise OptionError(f"division must be one of {', '.join(get_args(Division))}, not {division!r}")
+        one_of("division", division, get_args(Division))
         self.division = division
         self.__tables: Any = as_family(scenario) or compile_tables(scenario)  # type: ignore[arg-type]
         if isinstance(self.__tables, Family) and division == "black-box":

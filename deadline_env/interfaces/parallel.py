@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from deadline_env.errors import ActionError, OptionError
 from deadline_env.interfaces.common import (
+    SETTINGS,
     Fixed,
     Settings,
     check_reward,
@@ -61,7 +62,7 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
         self.env = DeadlineEnv(scenario, **options)
         if self.env.observation_mode != "flat":
             raise OptionError("parallel_env takes one scenario, with flat observations: each node sees its own part")
-        self._fix_settings(self.env.batch, self.env.prices)
+        vars(self).update({name: getattr(self.env, name) for name in SETTINGS})
         self.render_mode, self.shared_spaces = self.env.render_mode, bool(shared_spaces)
         self.views = node_views(self.tables)
         self.possible_agents = list(self.views)

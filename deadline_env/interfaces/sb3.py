@@ -3,10 +3,9 @@
 import secrets
 import time
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from functools import cached_property, partial
-from numbers import Integral
 from typing import Any
 
 import gymnasium as gym
@@ -15,16 +14,15 @@ from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from deadline_env.errors import OptionError
-from deadline_env.families import Family, Split
+from deadline_env.errors import OptionError, whole_number
+from deadline_env.families import Family
 from deadline_env.interfaces.common import (
-    BatchRenderer,
+    SETTINGS,
     Settings,
     Source,
     action_masks_of,
     episode_limit,
     fixed_error,
-    make_batch,
     plain_keywords,
     render_metadata,
     spaces_of,
@@ -34,13 +32,19 @@ from deadline_env.registry import BUNDLED, FAMILIES
 from deadline_env.scenario.loading import load_scenario
 from deadline_env.seeds import Purpose, stream_seeds
 from deadline_env.simulator import Slot
+from deadline_env.simulator.options import Options
 from deadline_env.tables.graph import env_part
 
 # What each env would answer to get_attr. The envs are rows of one batch, so they all give the same answer.
-SHARED_ATTRIBUTES = frozenset(
-    {"action_mode", "action_space", "max_episode_steps", "metadata", "observation_space", "penalty", "prices"}
-    | {"detailed_info", "observation_mode", "render_mode", "scenario", "spec", "tables"}
-)
+SHARED_ATTRIBUTES = {
+    *SETTINGS,
+    "action_space",
+    "max_episode_steps",
+    "metadata",
+    "observation_space",
+    "render_mode",
+    "spec",
+}
 # Monitor's methods, and the attribute that each returns.
 MONITOR_METHODS = {
     "get_episode_rewards": "episode_returns",
@@ -63,37 +67,16 @@ class DeadlineVecEnv(Settings, VecEnv):
         num_envs: int,
         *,
         purpose: Purpose | None = None,
-        action_mode: str = "share",
-        penalty: str = "excess",
-        prices: Mapping[str, float] | None = None,
-        detailed_info: bool = False,
         brief_info: bool = False,
         render_mode: str | None = "auto",
         max_episode_steps: int | None = None,
         num_threads: int = 1,
-        observation_mode: str | None = None,
-        split: Split | None = None,
-        nodes: int | Sequence[int] | None = None,
-        networks: int | None = None,
+        **options: Any,
     ) -> None:
         self.max_episode_steps = episode_limit(max_episode_steps)
-        self.batch: Any = make_batch(
-            scenario,
-            num_envs,
-            observation_mode,
-            split,
-            nodes,
-            networks,
-            action_mode=action_mode,
-            penalty=penalty,
-            prices=prices,
-            detailed_info=detailed_info,
-            keep_traffic=render_mode not in (None, "auto"),
-            num_threads=num_threads,
-        )
-        self._fix_settings(self.batch, prices)
-        self.render_mode = "rgb_array" if render_mode == "auto" else render_mode
-        self._renderer = None if self.render_mode is None else BatchRenderer(self.render_mode)
+        options["render_mode"] = "rgb_array" if render_mode == "auto" else render_mode
+        keep_traffic = render_mode not in (None, "auto")
+        self._make_batch(scenario, num_envs, options, keep_traffic=keep_traffic, num_threads=num_threads)
         self.purpose, self._brief_info = purpose, brief_info
         self.restart = 0
         self.last_slot: Slot | None = None
@@ -115,7 +98,7 @@ class DeadlineVecEnv(Settings, VecEnv):
         name = self.scenario.name
         bundled = name in BUNDLED and load_scenario(name).digest() == self.scenario.digest()
         entry = FAMILIES.get(name) if isinstance(self.scenario, Family) else BUNDLED[name] if bundled else None
-        options = {key: getattr(self, key) for key in ("action_mode", "penalty", "prices", "detailed_info")}
+        options = {each.name: getattr(self, each.name) for each in fields(Options)}
         options |= {"scenario": name if bundled else self.scenario, "render_mode": self.render_mode}
         options |= {"observation_mode": "graph"} if self.observation_mode == "graph" else {}
         return replace(
@@ -170,9 +153,7 @@ class DeadlineVecEnv(Settings, VecEnv):
         return observations, slot.reward.astype(np.float32), np.full(self.num_envs, truncated), infos
 
     def close(self) -> None:
-        self.batch.close()
-        if self._renderer is not None:
-            self._renderer.close()
+        self._close_batch()
 
     def action_masks(self) -> np.ndarray:
         """With choices: for each env, as `DeadlineEnv.action_masks`. `MaskablePPO` finds them by itself."""
@@ -237,9 +218,8 @@ class DeadlineVecEnv(Settings, VecEnv):
     def _env_seeds(self, seed: int) -> list[int]:
         if self.purpose is not None:
             return stream_seeds(self.purpose, seed, self.num_envs, restart=self.restart)
-        if not isinstance(seed, Integral) or seed < 0:
-            raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
-        return [int(seed) + index for index in range(self.num_envs)]
+        first = whole_number("seed", seed, 0)
+        return list(range(first, first + self.num_envs))
 
     def _start_episodes(self) -> Slot:
         slot = self._shown_slot = self.batch.reset()

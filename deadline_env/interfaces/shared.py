@@ -13,7 +13,7 @@ from deadline_env.interfaces.common import action_box, node_action_space, tagged
 from deadline_env.limits import MAX_BATCH_CELLS
 from deadline_env.simulator.batch import as_float32
 from deadline_env.simulator.choices import by_node, checked_choices, place, require_one_attempt
-from deadline_env.simulator.options import check_modes
+from deadline_env.simulator.options import Options
 from deadline_env.tables import ObservationLayout, Structure, Tables, TablesLike, compile_tables, structure_of
 from deadline_env.tables.arrays import Ints
 
@@ -56,8 +56,7 @@ class NodeLayout:
         self._lay_out(structure_of(scenario), action_mode, identity)
 
     def _lay_out(self, tables: Structure, action_mode: str, identity: bool) -> None:
-        check_modes(action_mode, "none")
-        self.action_mode, self._chooses = action_mode, action_mode == "choice"
+        self.action_mode, self._chooses = Options(action_mode=action_mode).action_mode, action_mode == "choice"
         if self._chooses:
             require_one_attempt(tables)
         whole, self.state_space = _network_layout(tables)

@@ -1,6 +1,5 @@
 """The Gymnasium environment: a batch of one."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -8,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deadline_env.errors import OptionError
-from deadline_env.families import Split
 from deadline_env.interfaces.common import (
-    BatchRenderer,
+    EnvOptions,
     PlainSpec,
     Source,
     action_masks_of,
-    make_batch,
     render_metadata,
     spaces_of,
 )
@@ -57,37 +54,10 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
 
     metadata: ClassVar[dict[str, Any]] = render_metadata()  # type: ignore[misc]
 
-    def __init__(
-        self,
-        scenario: Source = "crossroads",
-        *,
-        action_mode: str = "share",
-        penalty: str = "excess",
-        prices: Mapping[str, float] | None = None,
-        detailed_info: bool = False,
-        render_mode: str | None = None,
-        observation_mode: str | None = None,
-        split: Split | None = None,
-        nodes: int | Sequence[int] | None = None,
-        networks: int | None = None,
-    ) -> None:
-        self.batch: Any = make_batch(
-            scenario,
-            1,
-            observation_mode,
-            split,
-            nodes,
-            networks,
-            action_mode=action_mode,
-            penalty=penalty,
-            prices=prices,
-            detailed_info=detailed_info,
-            keep_traffic=render_mode is not None,
-        )
-        self._fix_settings(self.batch, prices)
+    @EnvOptions.as_keywords
+    def __init__(self, scenario: Source = "crossroads", **options: Any) -> None:
+        self._make_batch(scenario, 1, options)
         self.observation_space, self.action_space = spaces_of(self.batch)
-        self.render_mode = render_mode
-        self._renderer = None if render_mode is None else BatchRenderer(render_mode)
         self._seeded_from: np.random.Generator | None = None
         self._last: Slot | None = None
 
@@ -153,8 +123,7 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        if self._renderer is not None:
-            self._renderer.close()
+        self._close_batch()
 
     def _show(self, observation: Any, info: dict[str, Any]) -> None:
         parts: dict[str, Any] = {name: [part] for name, part in (info | {"observation": observation}).items()}

@@ -1,6 +1,6 @@
 """The native Gymnasium vector environment: one compiled call steps every env."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from numbers import Integral
 from typing import Any
@@ -13,14 +13,12 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from deadline_env.errors import OptionError
-from deadline_env.families import Split
 from deadline_env.interfaces.common import (
-    BatchRenderer,
+    EnvOptions,
     PlainSpec,
     Source,
     action_masks_of,
     episode_limit,
-    make_batch,
     render_metadata,
     spaces_of,
 )
@@ -70,51 +68,27 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
 
     metadata = render_metadata() | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
+    @EnvOptions.as_keywords
     def __init__(
         self,
         num_envs: int = 1,
         scenario: Source = "crossroads",
         *,
-        action_mode: str = "share",
-        penalty: str = "excess",
-        prices: Mapping[str, float] | None = None,
-        detailed_info: bool = False,
-        render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int = 1,
         disable_env_checker: bool | None = None,
-        observation_mode: str | None = None,
-        split: Split | None = None,
-        nodes: int | Sequence[int] | None = None,
-        networks: int | None = None,
         copy: bool = True,
+        **options: Any,
     ) -> None:
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.max_episode_steps = episode_limit(max_episode_steps)
-        self.batch: Any = make_batch(
-            scenario,
-            num_envs,
-            observation_mode,
-            split,
-            nodes,
-            networks,
-            action_mode=action_mode,
-            penalty=penalty,
-            prices=prices,
-            detailed_info=detailed_info,
-            keep_traffic=render_mode is not None,
-            num_threads=num_threads,
-            copy=copy,
-        )
+        self._make_batch(scenario, num_envs, options, num_threads=num_threads, copy=copy)
         self.num_envs, self.copy = self.batch.num_envs, bool(copy)
-        self._fix_settings(self.batch, prices)
         self.single_observation_space, self.single_action_space = spaces_of(self.batch)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.render_mode = render_mode
-        self._renderer = None if render_mode is None else BatchRenderer(render_mode)
         self._ended: Mask | None = None  # envs that are truncated and not yet reset
         self._has_reset = False
         self._slot: Slot | None = None
@@ -210,10 +184,7 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
 
     def close_extras(self, **kwargs: Any) -> None:
         """Stop the threads, and close the window."""
-        if hasattr(self, "_slot"):  # Gymnasium also closes an env whose constructor raised
-            self.batch.close()
-            if self._renderer is not None:
-                self._renderer.close()
+        self._close_batch()
 
     def _show(self, slot: Slot) -> None:
         if self._renderer is not None:

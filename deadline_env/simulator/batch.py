@@ -1,7 +1,6 @@
 """A batch of envs, stepped by one compiled call. It knows nothing of Gymnasium, episodes or time limits."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Integral
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -9,11 +8,11 @@ from numpy import empty
 from numpy.typing import ArrayLike, NDArray
 
 from deadline_env.compiled import entry_point
-from deadline_env.errors import ActionError, OptionError, TooLargeError
+from deadline_env.errors import ActionError, OptionError, TooLargeError, whole_number
 from deadline_env.limits import MAX_BATCH_CELLS
 from deadline_env.simulator.arrays import Floats, Ints, Singles
 from deadline_env.simulator.local_rewards import LocalRewards
-from deadline_env.simulator.options import check_count, check_options
+from deadline_env.simulator.options import ACTION_MODES, Options, check_options, one_of
 from deadline_env.simulator.packing import pack_simulation
 from deadline_env.simulator.rules.packets import new_details
 from deadline_env.simulator.slot import ENV_WORDS, Simulation, needs_extended
@@ -93,38 +92,35 @@ class Batch:
     local_rewards: LocalRewards | None = None
     _meter: Meter | None = None
 
+    @Options.as_keywords
     def __init__(
         self,
         tables: TablesLike,
         num_envs: int,
         *,
-        action_mode: str = "share",
-        penalty: str = "excess",
-        prices: Mapping[str, float] | None = None,
-        detailed_info: bool = False,
         keep_traffic: bool = False,
         num_threads: int = 1,
         copy: bool = True,
+        **options: Any,
     ) -> None:
+        own = Options(**options)
         self.tables = tables = compile_tables(tables)
         self.layout = ObservationLayout(tables)
-        self.num_envs = num_envs = check_count("num_envs", num_envs)
-        self.action_mode, self.penalty, self.detailed_info = action_mode, penalty, bool(detailed_info)
+        self.num_envs = num_envs = whole_number("num_envs", num_envs)
+        self.action_mode, self.penalty, self.detailed_info = own.action_mode, own.penalty, bool(own.detailed_info)
         widest = max(tables.num_moves, self.layout.size, tables.num_flows, tables.num_nodes, 4 * ENV_WORDS)
         if num_envs * widest > MAX_BATCH_CELLS:
             raise TooLargeError(
                 f"{tables.scenario.name}: {num_envs:,} envs of {widest:,} numbers each pass the limit of "
                 f"{MAX_BATCH_CELLS:,}; use at most {MAX_BATCH_CELLS // widest:,} envs"
             )
-        if check_count("num_threads", num_threads) > MAX_THREADS:
+        if whole_number("num_threads", num_threads) > MAX_THREADS:
             raise OptionError(f"num_threads must be at most {MAX_THREADS}, not {num_threads:,}")
-        if action_mode == "choice":
-            raise OptionError("a Batch takes a number for each move: for action_mode 'choice', make a ChoiceBatch")
-        by_node = check_options(tables, action_mode, penalty, prices)
-        self._sim = pack_simulation(tables, self.layout, num_envs, action_mode, penalty, by_node)
+        by_node = check_options(tables, one_of("action_mode", own.action_mode, ACTION_MODES), own.penalty, own.prices)
+        self._sim = pack_simulation(tables, self.layout, num_envs, own.action_mode, own.penalty, by_node)
         self._threads = min(num_threads, num_envs)
         self._pool = ThreadPool(self._sim, self._threads) if self._threads > 1 else None
-        if detailed_info or keep_traffic:
+        if self.detailed_info or keep_traffic:
             self.keep_traffic()
         self._action_shape = num_envs, tables.num_moves
         self._widths = self.layout.size, tables.num_flows, tables.num_nodes
@@ -308,10 +304,8 @@ def check_seeds(seeds: Sequence[Any], envs: int, counted_in: Address | None) -> 
     if len(seeds) != envs:
         raise OptionError(f"{envs} envs need as many seeds, not {len(seeds)}")
     for seed in seeds:
-        if not (
-            seed is None or isinstance(seed, np.random.Generator) or (isinstance(seed, Integral) and int(seed) >= 0)
-        ):
-            raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+        if not (seed is None or isinstance(seed, np.random.Generator)):
+            whole_number("seed", seed, 0)
     if counted_in:
         counted_in.check_seeds(seeds)
 

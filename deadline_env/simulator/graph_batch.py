@@ -1,18 +1,18 @@
 """A batch with graph observations: of one scenario, or of a family, with another network in each env and episode."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deadline_env.errors import ActionError, OptionError, TooLargeError
+from deadline_env.errors import ActionError, OptionError, TooLargeError, whole_number
 from deadline_env.families import Family
 from deadline_env.limits import MAX_BATCH_CELLS
 from deadline_env.simulator.arrays import Ints
 from deadline_env.simulator.batch import Batch, Slot, as_float32, check_seeds
 from deadline_env.simulator.graph_view import MOVE, GraphView, Mask, checked_actions, copy_of, read_only
-from deadline_env.simulator.options import check_count, check_modes
+from deadline_env.simulator.options import Options
 from deadline_env.simulator.tally import Address
 from deadline_env.tables import Structure, TablesLike, compile_tables, structure_of
 from deadline_env.tables.graph import Graph, blank_graph, env_part, sizes_for
@@ -34,26 +34,18 @@ class GraphBatch:
     _counted_in: Address | None = None
 
     def __init__(
-        self,
-        source: TablesLike | Family,
-        num_envs: int,
-        *,
-        action_mode: str = "share",
-        penalty: str = "excess",
-        prices: Mapping[str, float] | None = None,
-        detailed_info: bool = False,
-        keep_traffic: bool = True,  # the counts need it in any case
-        num_threads: int = 1,
-        copy: bool = True,
+        self, source: TablesLike | Family, num_envs: int, *, num_threads: int = 1, copy: bool = True, **options: Any
     ) -> None:
-        if action_mode == "choice":
+        options.pop("keep_traffic", None)  # the counts need it in any case
+        own = Options(**options)
+        if own.action_mode == "choice":
             raise OptionError("action_mode 'choice' needs flat observations, of one scenario")
         networks = source if isinstance(source, Family) else compile_tables(source)
         self._family = networks if isinstance(networks, Family) else None
         self.tables = None if isinstance(networks, Family) else networks
         self.source, self.sizes = getattr(networks, "scenario", networks), sizes_for(networks)
-        self.num_envs = num_envs = check_count("num_envs", num_envs)
-        self.action_mode, self.penalty, self.detailed_info = action_mode, penalty, bool(detailed_info)
+        self.num_envs = num_envs = whole_number("num_envs", num_envs)
+        self.action_mode, self.penalty, self.detailed_info = own.action_mode, own.penalty, bool(own.detailed_info)
         if num_envs * (widest := sum(array.size for array in blank_graph(self.sizes).values())) > MAX_BATCH_CELLS:
             raise TooLargeError(
                 f"{networks.name}: {num_envs:,} graphs of {widest:,} numbers each pass the limit of "
@@ -64,11 +56,10 @@ class GraphBatch:
         self._generators = [np.random.default_rng() for _ in range(num_envs if self._family else 0)]
         self._started, self._show_graph = False, copy_of if copy else read_only
         if self.tables is not None:
-            options: dict[str, Any] = {"prices": prices, "num_threads": num_threads}
-            self._views[0] = GraphView(self._batch_of(self.tables, num_envs, **options), self._graph)
-        elif penalty == "prices" or prices is not None or num_threads != 1:
+            batch = self._batch_of(self.tables, num_envs, prices=own.prices, num_threads=num_threads)
+            self._views[0] = GraphView(batch, self._graph)
+        elif own.penalty == "prices" or own.prices is not None or num_threads != 1:
             raise OptionError(f"prices and num_threads are for one scenario, and {networks.name} is a family")
-        check_modes(action_mode, penalty)
 
     @property
     def slots(self) -> Ints:

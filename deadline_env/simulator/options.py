@@ -1,8 +1,11 @@
-"""Checks of the options that every interface shares."""
+"""The options that every batch and every interface takes, and their checks."""
 
+import inspect
 import math
-from collections.abc import Mapping
-from numbers import Integral, Real
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,27 +16,41 @@ from deadline_env.tables import Tables
 ACTION_MODES = ("share", "priority")  # the simulator's own, in which an action has a number for each move
 PENALTIES = ("excess", "prices", "none")
 
-
-def check_count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise OptionError(f"{name} must be a whole number, 1 or more, not {value!r}")
-    return int(value)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def one_of(name: str, value: str, allowed: tuple[str, ...]) -> str:
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`DeadlineEnv` tells what each means."""
+
+    action_mode: str = "share"
+    penalty: str = "excess"
+    prices: Mapping[str, float] | None = None
+    detailed_info: bool = False
+
+    def __post_init__(self) -> None:
+        one_of("action_mode", self.action_mode, (*ACTION_MODES, "choice"))
+        one_of("penalty", self.penalty, PENALTIES)
+
+    @classmethod
+    def as_keywords(cls, function: Function) -> Function:
+        """Show these options in place of a function's `**options`, for `help` and for libraries that inspect it."""
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        shown = [*own, *inspect.signature(cls).parameters.values()]
+        vars(function)["__signature__"] = signature.replace(parameters=shown)
+        return function
+
+
+def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
     if value not in allowed:
         raise OptionError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
     return value
 
 
-def check_modes(action_mode: str, penalty: str) -> None:
-    one_of("action_mode", action_mode, (*ACTION_MODES, "choice"))
-    one_of("penalty", penalty, PENALTIES)
-
-
 def check_options(tables: Tables, action_mode: str, penalty: str, prices: Mapping[str, float] | None) -> Floats:
     """Returns the prices by node."""
-    check_modes(action_mode, penalty)
+    Options(action_mode=action_mode, penalty=penalty)
     if (penalty == "prices") != (prices is not None):
         raise OptionError('penalty="prices" and prices={node: price} go together')
     prices = {} if prices is None else prices

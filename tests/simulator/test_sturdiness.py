@@ -36,7 +36,7 @@ for make in (
 @linux_only
 def test_limits_refuse_before_memory_is_taken():
     printed, errors = start_python("-c", OVERSIZED).communicate()
-    limits = ["5,000,000 queues", "20,000,000 moves", *["250,000,000; use at most"] * 3]
+    limits = ["5,000,000 queues", "20,000,000 moves", *["250,000,000; use at most"] * 2, "100,000 episodes"]
     assert len(printed.splitlines()) == len(limits), errors
     assert all(limit in line for limit, line in zip(limits, printed.splitlines(), strict=True))
 
