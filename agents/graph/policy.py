@@ -59,7 +59,7 @@ class GraphNetwork(nn.Module):
         by_node = [nodes["has_budget"], _squash(nodes["budget"]), _squash(nodes["debt"] / 4), _squash(held / 2)]
         delivers, slack = moves["hops_after"] == 0, moves["slots_left"] - 1 - moves["hops_after"]
         columns = [
-            *(worth[flow] - 1, worth[flow] / (1 + moves["hops_after"]), 4 * chance[link] - 3),
+            *(worth[flow] - 1, worth[flow] / (1 + moves["hops_after"].abs()), 4 * chance[link] - 3),
             *((1 + attempts[link]).rsqrt(), cost.log().where(cost > 0, cost), _squash(moves["count"] - 1)),
             *(1 / (1 + slack.abs()), slack.clamp(max=8) / 4, delivers.float(), moves["hops_after"].clamp(max=8) / 2),
             *(

@@ -63,3 +63,12 @@ def test_the_distribution_is_over_the_listed_moves():
     density = 1 - 0.5 * (np.e * (actions.numpy() - mean)) ** 2 - 0.5 * np.log(2 * np.pi)  # the deviation is 1/e
     assert log_prob == pytest.approx((density * listed).sum(1), abs=1e-5)
     assert divergence == pytest.approx(listed * (0.5 + 0.5 / np.e**2), abs=1e-6)  # from N(m, 1/e²) to N(m, 1)
+
+
+def test_the_policy_is_finite_on_any_normalised_values():
+    envs = make_sb3_env(TABLES, 256, observation_mode="graph", seed=0)
+    policy, random = PPO(GraphPolicy, envs, n_steps=2).policy, np.random.default_rng(0)
+    graph = envs.reset()
+    for key in *FLOATS, "slot":  # small round numbers, since a divisor may vanish at just one value
+        graph[key] = random.choice(np.float32([-10, -2.4, -2, -1, 0, 1, 10]), graph[key].shape)
+    assert all(part.isfinite().all() for part in policy(policy.obs_to_tensor(graph)[0]))
