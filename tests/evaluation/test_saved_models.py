@@ -251,7 +251,7 @@ def test_a_local_run_named_like_a_shipped_agent(tmp_path, capsys):
 
     warnings.simplefilter("always")
     shipped = output("ppo")
-    assert shipped.out.startswith("ppo (shipped) on crossroads") and not shipped.err
+    assert shipped.out.startswith("ppo (shipped) on v1/crossroads") and not shipped.err
     for name in "ppo", "edf":
         (tmp_path / name).mkdir()
         for suffix in ".json", ".safetensors":
@@ -259,7 +259,7 @@ def test_a_local_run_named_like_a_shipped_agent(tmp_path, capsys):
         assert f"For yours, write ./{name}" in output(name).err
     assert output("ppo").out == shipped.out
     own = output("./ppo")
-    assert own.out.splitlines()[1:] == output("sac").out.splitlines()[1:]
+    assert own.out.replace("./ppo", "sac (shipped)") == output("sac").out
     assert "shipped" not in own.out and not own.err
 
 
