@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from deadline_bench.output import print_json, print_table
+from deadline_bench.scoring import named_task
 
 if TYPE_CHECKING:
-    from deadline_env.optimum.bounds.result import Method
+    from deadline_env.optimum.bounds.result import Bound, Method
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a file.", show_default=False)],
+    scenario: Annotated[str, typer.Argument(help="A task, a bundled scenario's name, or a file.", show_default=False)],
     method: Annotated[
         str | None, typer.Option(help="lp, exact or hindsight. By default, the tightest of them.", show_default=False)
     ] = None,
@@ -24,17 +25,23 @@ def command(
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Find the tightest value that no policy can pass, also under hard limits and playout deadlines."""
-    from deadline_env.optimum import bound
+    from deadline_env.optimum import Bound, bound
     from deadline_env.tables import compile_tables
 
-    tables = compile_tables(scenario)
+    task = named_task(scenario)
+    tables = compile_tables(task.scenario if task else scenario)
     best = bound(tables, cast("Method | None", method), seconds=seconds, windows=windows, seed=seed, progress=True)
-    name = tables.scenario.name
+    # A suite may have given more time to its own bound.
+    pinned = task.bound if task and isinstance(task.bound, Bound) else None
     if json:
-        print_json({"scenario": name} | best.to_dict())
+        print_json({"scenario": tables.name} | best.to_dict() | ({"task_bound": pinned.to_dict()} if pinned else {}))
         return
-    ends = ["95% from", "to"] if best.method == "hindsight" else ["proved from", "to"]
-    row = ["optimum (attainable)" if best.attainable else "upper bound", best.method]
-    row += [f"{number:.7g}" for number in (best.value, *best.interval)]
-    print_table(f"{name}: weighted timely throughput a slot", ["reference", "method", "value", *ends], [row])
+    rows = [_row(best, "")] + ([_row(pinned, f" that {scenario} divides by")] if pinned else [])
+    print_table(f"{tables.name}: weighted timely throughput a slot", ["reference", "method", "value", "range"], rows)
     print_table("Methods tried", ["method", "outcome"], best.outcomes.items())
+
+
+def _row(found: "Bound", remark: str) -> list[str]:
+    kind = "optimum (attainable)" if found.attainable else "estimated " * found.estimated + "upper bound"
+    ends = f"{found.interval[0]:.7g} to {found.interval[1]:.7g}, {'95%' if found.estimated else 'proved'}"
+    return [kind + remark, found.method, f"{found.value:.7g}", ends]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from deadline_bench.output import print_json, print_table
+from deadline_bench.scoring import scenario_of
 
 if TYPE_CHECKING:
     from deadline_env.optimum import Optimum
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a file.", show_default=False)],
+    scenario: Annotated[str, typer.Argument(help="A task, a bundled scenario's name, or a file.", show_default=False)],
     exact: Annotated[
         bool, typer.Option("--exact", help="Also find the true optimum, by value iteration. For tiny scenarios.")
     ] = False,
@@ -22,7 +23,7 @@ def command(
     from deadline_env import optimum
     from deadline_env.tables import compile_tables
 
-    tables = compile_tables(scenario)
+    tables = compile_tables(scenario_of(scenario))
     true = optimum.solve_exact(tables) if exact else None
     found = optimum.solve(tables)
     name = tables.scenario.name
