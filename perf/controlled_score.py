@@ -1,12 +1,13 @@
 """Check the controlled score against the optimal policy's true value: `python -m perf.controlled_score`.
 
-It prints the two tables of docs/score.md. The exit status is 1 if a figure misses its target.
+It also prints how much narrower the intervals get, and how the time grows with the network. The
+exit status is 1 if a figure misses its target.
 """
 
 import argparse
 import sys
 import time
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from typing import Any
 
@@ -14,13 +15,15 @@ import numpy as np
 
 import agents
 import baselines
-from deadline_env import AgentError, Evaluation, Optimum, compile_tables, evaluate, solve
+from deadline_env import AgentError, Evaluation, Optimum, compile_tables, evaluate, explain, generate, solve
 from deadline_env.registry import BUNDLED
 from deadline_env.tables import Tables
 from deadline_env.tables.arrays import DELIVERED
+from perf.timing import Bench, Task
 
 FLOAT_ERROR = 1e-12  # an interval may have no width, as on shared-source
 COVERED, BIAS, NARROWER, WIDER, COST = 35 / 40, 0.0003, 5, 1.1, 2
+NODES, GROWTH, SCALE_SLOTS = (50, 500), 15, 1000
 OTHERS = ("online-prices", "index", "edf", "random", "packet-ac", "ppo")
 LEARNED = ("packet-ac", "ppo")
 
@@ -95,21 +98,44 @@ def check_others(name: str, slots: int) -> bool:
     return met
 
 
+def check_scale(slots: int) -> bool:
+    """The time that `edf` takes on a large mesh, over that on a small one."""
+    tasks: dict[str, Task] = {}
+    moves = []
+    for nodes in NODES:
+        tables = compile_tables(generate("mesh", 0, split="training", nodes=nodes))
+        moves.append(tables.num_moves)
+        agent, options = baselines.make("edf", tables), dict[str, Any](slots=slots, purpose="validation")
+        for estimator in "plain", "controlled":
+            tasks[f"{estimator} {nodes}"] = partial(evaluate, agent, tables, estimator=estimator, **options)
+        tasks[f"explain {nodes}"] = partial(explain, agent, tables, **options)
+    bench, ratios = Bench(time.process_time), {}
+    for what in "plain", "controlled", "explain":
+        tasks[f"{what} {NODES[0]}"]()  # loads the compiled code
+        small, large = (bench.time(tasks[f"{what} {nodes}"]) for nodes in NODES)
+        ratios[what] = large / small
+        print(f"| {what} | {small:.2f} | {large:.1f} | {ratios[what]:.1f} | {moves[1] / moves[0]:.1f} |", flush=True)
+    return max(ratios["controlled"], ratios["explain"]) <= GROWTH
+
+
 def main() -> int:
     parser = argparse.ArgumentParser("python -m perf.controlled_score", description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=list(BUNDLED), help="bundled names; all by default")
     parser.add_argument("--seeds", type=int, default=40, help="validation seeds for the optimal policy")
-    parser.add_argument("--slots", type=int, default=10_000, help="in each episode")
-    parser.add_argument("--only", choices=("optimal", "others"), help="one of the two tables")
+    parser.add_argument("--slots", type=int, help=f"in each episode: 10,000, or {SCALE_SLOTS:,} on the meshes")
+    parser.add_argument("--only", choices=("optimal", "others", "scale"), help="one of the three tables")
     options = parser.parse_args()
-    met = []
-    if options.only != "others":
+    met, slots = [], options.slots or 10_000
+    if options.only in (None, "optimal"):
         print("| scenario | true score | mean error | covered | plain ± | controlled ± |\n" + "| --- " * 6 + "|")
         attainable = (name for name in options.scenarios if compile_tables(name).attainable)
-        met += [check_optimal(name, options.seeds, options.slots) for name in attainable]
-    if options.only != "optimal":
+        met += [check_optimal(name, options.seeds, slots) for name in attainable]
+    if options.only in (None, "others"):
         print(f"\n| scenario | {' | '.join(OTHERS)} |\n" + "| --- " * (1 + len(OTHERS)) + "|")
-        met += [check_others(name, options.slots) for name in options.scenarios]
+        met += [check_others(name, slots) for name in options.scenarios]
+    if options.only in (None, "scale"):
+        print(f"\n| CPU seconds | {NODES[0]} nodes | {NODES[1]} nodes | ratio | of the moves |\n" + "| --- " * 5 + "|")
+        met.append(check_scale(options.slots or SCALE_SLOTS))
     return int(not all(met))
 
 

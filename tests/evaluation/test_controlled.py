@@ -75,6 +75,13 @@ def test_luck_is_all_that_parts_the_optimal_policy_from_the_lp():
         assert np.abs(rates[:, 2:] - usage).max(initial=0) < 1e-5, seed
 
 
+def test_luck_does_not_depend_on_how_many_episodes_are_weighed_at_once(monkeypatch):
+    tables = compile_tables("fading")
+    together = watched(erratic(tables), tables, 8, 50).blocks()
+    monkeypatch.setattr(luck_module, "_CELLS_AT_ONCE", 1)
+    assert watched(erratic(tables), tables, 8, 50).blocks().luck == pytest.approx(together.luck)
+
+
 def test_a_share_that_the_simulator_takes_as_whole_is_no_luck():
     tables = compile_tables(star([constant(10**6)], success=1, hub={"budget": 10**6}))
     luck = watched(lambda seen: np.full((len(seen), 1), 1e-7), tables, 4, 30)  # asks for 500,000.05 packets

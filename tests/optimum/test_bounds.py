@@ -1,5 +1,6 @@
 import json
 from itertools import count, product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +12,12 @@ from deadline_env import OptionError, TooLargeError, UnsupportedScenarioError, b
 from deadline_env.optimum import SolverError
 from deadline_env.optimum.bounds import clock, exact as exact_method, hindsight, methods, repeatable_bound
 from deadline_env.optimum.exact import exploration
+from tests.optimum.rare_scenarios import KINDS, checkable, falls_short
 from tests.optimum.support import EXPECTED, flow, one_link
 from tests.reference.plain_lp import plain_optimum
 from tests.reference.random_scenarios import FEATURES, QUICK, load, random_scenario, scenarios
+
+CASES = Path(__file__).with_name("cases")
 
 
 @pytest.fixture
@@ -91,6 +95,48 @@ def test_hindsight_keeps_a_budget_and_a_peak_together():
     assert bound(scenario, "exact").value == pytest.approx(optimum, rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_windows_that_may_hold_no_burst_replace_no_proved_value(seed):
+    """A burst is on for 1/11 of the time. It brings a packet a slot, which has two tries at 0.9."""
+    found = bound(CASES / "rare-burst.yaml", windows=4, seed=seed)
+    assert (found.method, found.estimated, found.value) == ("lp", False, pytest.approx(0.99 / 11))
+    assert "too few for the bursts of flow 'f'" in found.outcomes["hindsight"]
+
+
+def test_a_rare_valuable_flow_widens_the_interval():
+    """The link never fails. An alarm earns 10,000 in 0.002% of the slots, and bulk 1 in half of the rest."""
+    found = bound(CASES / "rare-alarm.yaml", "hindsight", windows=8)
+    assert found.estimated
+    assert found.interval[0] < 0.2 + 0.5 * (1 - 2e-5) < found.interval[1]
+    assert "too few for the packets of flow 'alarm'" in found.outcomes["hindsight"]
+
+
+def test_the_interval_holds_where_events_are_rare_or_slow(short_windows):
+    """A sample of `python -m perf.bounds`. At a rate of 2.5%, 3 or more of 24 would be too low once in 50 samples."""
+    cases = [checkable(kind, seed) for kind in KINDS[:-1] for seed in range(4)]
+    found = [bound(scenario, "hindsight", windows=4, seed=seed) for seed, (scenario, _) in enumerate(cases)]
+    assert sum(falls_short(each, reached) for each, (_, reached) in zip(found, cases, strict=True)) <= 2
+
+
+def test_an_estimate_that_its_windows_cannot_support_is_no_last_resort(monkeypatch, short_windows):
+    monkeypatch.setattr(exact_method.limits, "MAX_PACKET_STATES", 1)
+    with pytest.raises(TooLargeError, match=r"no value is proved.*too few for the bursts"):
+        repeatable_bound(CASES / "rare-burst.yaml")
+
+
+def test_windows_that_cannot_fit_are_never_drawn(monkeypatch):
+    monkeypatch.setattr(hindsight, "draw", None)
+    long = CASES / "long-deadline.yaml"
+    for found, cause in (bound(long), "too little time"), (repeatable_bound(long), "too much work"):
+        assert (found.method, found.value) == ("lp", pytest.approx(0.6))
+        assert cause in found.outcomes["hindsight"]
+    # The same attempts take more memory where each is under several hard limits.
+    crowded = load_scenario(long).to_dict()
+    crowded["links"][0]["peak"] = 1
+    with pytest.raises(TooLargeError, match="needs hindsight windows of 5,600 slots"):
+        bound(crowded, "hindsight", windows=4)
+
+
 def test_a_seed_and_a_number_of_windows_repeat(short_windows):
     first, again, other = (bound("relay", "hindsight", windows=4, seed=seed, seconds=1e-9) for seed in (1, 1, 2))
     assert first == again != other
@@ -112,7 +158,7 @@ def playout_by_occupancy(budget, success=0.4, other_rate=0.5, weight=3):
     states = list(product(product((0, 1, 2), repeat=3), range(4), range(2)))  # counts by slots left, buffer, phase
     columns = []
     for index, (counts, buffer, phase) in enumerate(states):
-        for tried in product(*(range(count + 1) for count in counts)):
+        for tried in product(*(range(held + 1) for held in counts)):
             balance = np.zeros(len(states))
             balance[index] = 1
             for won in product((0, 1), repeat=sum(tried)):
@@ -185,7 +231,7 @@ def test_the_repeatable_bound_never_asks_the_time(monkeypatch, short_windows):
 
 
 def test_the_repeatable_bound_does_a_fixed_amount_of_work(monkeypatch):
-    monkeypatch.setattr(methods, "REPEATABLE_SECONDS", 0.02)
+    monkeypatch.setattr(methods, "REPEATABLE_SECONDS", 0.03)
     monkeypatch.setattr(hindsight, "REPEATABLE_CHOICES", 1000)
     found = repeatable_bound("relay")
     assert not found.attainable
@@ -207,6 +253,16 @@ def test_the_repeatable_bound_does_a_fixed_amount_of_work(monkeypatch):
 def test_bad_options(options, message):
     with pytest.raises(OptionError, match=message):
         bound("relay", **options)
+
+
+def test_the_commands_take_a_task(capsys):
+    main(["bound", "v1/geant-peak", "--method", "lp"])
+    out = " ".join(capsys.readouterr().out.split())
+    assert "estimated upper bound" in out
+    assert "7.72491" in out
+    for command in "bound", "solve":
+        main([command, "v1/two-way", "--json"])
+        assert json.loads(capsys.readouterr().out)["value"] == pytest.approx(EXPECTED["two-way"]["value"])
 
 
 def test_the_command(capsys, short_windows, monkeypatch):

@@ -1,9 +1,11 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
+import baselines
 from deadline_env import (
     ObservationLayout,
     OptionError,
@@ -158,6 +160,32 @@ def test_the_policy_earns_the_value_within_the_limits(name):
     result = evaluate(act, tables, episodes=128, slots=slots, purpose="validation", optimum=found.value)
     standard_error = (result.interval[1] - result.score) / 2
     assert abs(result.score - 1) < 4 * standard_error + tables.queue_slots.max() / slots  # episodes start empty
+
+
+def test_policies_take_turns_where_links_never_fail():
+    """f takes all 0.8 of a's budget and as much of b's, which leaves 0.1 for g."""
+    scenario = load(Path(__file__).with_name("cases") / "sure-links.yaml")
+    found = solve_exact(scenario)
+    assert found.value == pytest.approx(2 * 0.8 + 0.1)
+    assert found.policy.takes_turns
+    agent = baselines.make("exact", scenario)
+    first = evaluate(agent, scenario, slots=1000, purpose="validation")
+    # Each change of policy may lose the packets on their way, and there are two rounds of three in 1,000 slots.
+    assert 0.99 < first.score <= 1
+
+
+@pytest.mark.parametrize(
+    ("rate", "costs", "budget"),
+    [(1e-7, [1], 4e-8), (1e-10, [1], 4e-11), (0.5, [1e9], 0.4), (0.5, [1e-9], 2e-10), (0.5, [1e-9, 1e9], 0.4)],
+)
+@pytest.mark.parametrize("success", [1, 0.7])
+def test_extreme_scales(rate, costs, budget, success):
+    """With no hard limit, the LP's value is the optimum."""
+    levels = [{"cost": cost, "success": success * (1 if cost == costs[-1] else 0.5)} for cost in costs]
+    links = [{"from": "a", "to": "b", "levels": levels}, {"from": "b", "to": "c", "success": success}]
+    flows = [flow(route="abc", kind="bernoulli", rate=rate, deadline=3, weight=2), flow("g", "bc", rate, "bernoulli")]
+    scenario = load({"nodes": {"a": {"budget": budget}, "b": {"budget": 0.9 * rate}}, "links": links, "flows": flows})
+    assert solve_exact(scenario).value == pytest.approx(solve(scenario).value, rel=1e-5, abs=0)
 
 
 def test_a_budget_that_the_peak_keeps_is_no_obstacle():

@@ -21,7 +21,7 @@ class Clock:
 
     def __init__(self, seconds: float, bar: Progress | None = None, repeatable: bool = False) -> None:
         self._start, self._seconds, self._share, self._bar = monotonic(), seconds, 1.0, bar
-        self._repeatable, self._work = repeatable, 0.0
+        self.repeatable, self._work = repeatable, 0.0
         if bar:
             self._task = bar.add_task("", total=1)
 
@@ -44,7 +44,7 @@ class Clock:
             self._bar.update(self._task, description=status, completed=self._used() if done is None else done)
 
     def _used(self) -> float:
-        return (self._work if self._repeatable else monotonic() - self._start) / self._seconds
+        return (self._work if self.repeatable else monotonic() - self._start) / self._seconds
 
 
 @contextmanager

@@ -22,10 +22,10 @@ TARGET_GAP = 1e-6  # relative
 MAX_STATES, MAX_STREAMED_PAIRS = 10_000_000, 3_000_000_000
 
 
-def exact_bound(tables: Tables, clock: Clock, small: bool = False) -> Answer:
+def exact_bound(tables: Tables, clock: Clock) -> Answer:
     """The optimum, or the range that it is known to lie in when the clock runs out.
 
-    With `small`, each part must be within the limits of `solve_exact`.
+    With a repeatable clock, each part must be within the limits of `solve_exact`.
     """
     tables.require(BASE_FEATURES, "the exact solver")
     clock.show("exact: listing states")
@@ -33,15 +33,13 @@ def exact_bound(tables: Tables, clock: Clock, small: bool = False) -> Answer:
     with suppress(OutOfTime):
         constraints, (groups, free_flows), networks = binding_constraints(tables), _split(tables), []
         for flows in groups:
-            most_states = limits.MAX_EXACT_STATES if small else MAX_STATES
-            most_pairs = MAX_PAIRS if small or is_priced(constraints, flows) else MAX_STREAMED_PAIRS
+            most_states = limits.MAX_EXACT_STATES if clock.repeatable else MAX_STATES
+            most_pairs = MAX_PAIRS if clock.repeatable or is_priced(constraints, flows) else MAX_STREAMED_PAIRS
             networks.append(NetworkChain(tables, flows, most_states, most_pairs, clock.check))
         for low, high in Decomposition(constraints, networks, free_flows, clock.check).brackets(TARGET_GAP):
             clock.show(f"exact: between {low:.7g} and {high:.7g}")
     if high == math.inf:
-        raise SolverError(
-            f"{tables.scenario.name}: the time ran out before the exact solver had a bound. Allow more seconds"
-        )
+        raise SolverError(f"{tables.name}: the time ran out before the exact solver had a bound. Allow more seconds")
     met = high - low <= TARGET_GAP * high
     words = (
         f"{high:.7g}, which is the optimum" if met else f"unfinished: the optimum is between {low:.7g} and {high:.7g}"

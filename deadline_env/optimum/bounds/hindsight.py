@@ -1,6 +1,6 @@
 """The hindsight bound: the mean, over random windows, of what a planner who knew the future could earn.
 
-docs/bounds.md has the proof. The method is the information relaxation of Brown, Smith and Sun (2010).
+docs/bound-proofs.md has the proof. The method is the information relaxation of Brown, Smith and Sun (2010).
 """
 
 from contextlib import suppress
@@ -28,10 +28,11 @@ FEWEST_WINDOWS = 4
 # The seam loosens the bound by about (LP - bound) × longest deadline ÷ a window's slots.
 USUAL_SLOTS = 1500
 FEWEST_DEADLINES = 4  # a window lasts at least this many of the longest deadline
-USUAL_CHOICES, MAX_CHOICES = 250_000, 5_000_000  # in a window
+USUAL_CHOICES, MAX_CHOICES = 250_000, 5_000_000  # in a window, where each takes up to 600 bytes
+LIMIT_SHARE = 0.25  # of that memory, and of its time, that a choice takes for each further hard limit on its link
 MAX_CELLS = 25_000_000  # a window's slots × the size of an observation
 MOST_OUTCOMES = 4  # attempts under a higher peak keep their outcomes hidden: their mean is close to their sum
-FASTEST = 1_000_000  # choices a second: several times the speed that was measured
+FASTEST = 300_000  # choices a second: twice the best speed that was measured
 REPEATABLE_CHOICES, REPEATABLE_WINDOWS = 3_000_000, (8, 32)  # in all windows together; the fewest and the most
 # Student's interval holds where rare events are worth less than this share of it: their count is then nearly normal.
 ABSORBED = 0.2
@@ -56,32 +57,15 @@ class Solved(NamedTuple):
 
 
 def hindsight_bound(tables: Tables, clock: Clock, seed: int, windows: int | None) -> Answer:
-    """Average windows until the clock runs out, or as many as asked for."""
-    if windows:
+    """Average as many windows as asked for, or as a fixed amount of work allows, or until the clock runs out."""
+    if windows or clock.repeatable:
         clock.allow()
-    planner = Planner(tables, clock)
-    if (1 + FEWEST_WINDOWS) * planner.choices > FASTEST * clock.seconds_left():
-        raise SolverError(
-            f"{tables.name}: too little time is left for {FEWEST_WINDOWS} hindsight windows, each of "
-            f"{planner.slots:,} slots and about {planner.choices:,.0f} possible attempts. Allow more seconds"
-        )
-    return _average(tables, planner, clock, seed, windows)
-
-
-def repeatable_hindsight_bound(tables: Tables, clock: Clock) -> Answer:
-    """Average as many windows as a fixed amount of work allows."""
-    clock.allow()
     planner, (fewest, most) = Planner(tables, clock), REPEATABLE_WINDOWS
-    windows = min(int(REPEATABLE_CHOICES / planner.choices), most)
-    if windows < fewest:
-        raise TooLargeError(
-            f"{tables.name}: a hindsight window has about {planner.choices:,.0f} possible attempts, and only "
-            f"{REPEATABLE_CHOICES // fewest:,} are tried unasked. Call bound with a number of windows"
-        )
-    return _average(tables, planner, clock, 0, windows)
-
-
-def _average(tables: Tables, planner: "Planner", clock: Clock, seed: int, windows: int | None) -> Answer:
+    size = f"hindsight windows, each of {planner.slots:,} slots and about {planner.choices:,.0f} possible attempts"
+    if clock.repeatable and (windows := min(int(REPEATABLE_CHOICES / planner.choices), most)) < fewest:
+        raise TooLargeError(f"{tables.name}: {fewest} {size}, are too much work. Call bound with a number of windows")
+    if (1 + FEWEST_WINDOWS) * planner.choices > FASTEST * clock.seconds_left():
+        raise SolverError(f"{tables.name}: too little time is left for {FEWEST_WINDOWS} {size}. Allow more seconds")
     samples: list[float] = []
     with suppress(OutOfTime):
         clock.show("hindsight: pilot window", 0 if windows else None)
@@ -210,16 +194,18 @@ class Planner:
         return window._replace(choice_chance=outcome), reward[copies] - charge, rows
 
     def _window_size(self) -> tuple[int, float]:
-        """As many slots as fit, and about how many choices they hold. Even a window full of bursts must fit."""
+        """As many slots as fit, and about how many choices they hold. Even a window full of bursts must fit.
+
+        A choice under several hard limits counts as more than one.
+        """
         tables, shortest = self.tables, FEWEST_DEADLINES * (self._seam + 1)
         copies = np.maximum(np.append(tables.limit_peak, 1)[self._outcome_limit], 1)
 
-        def choices(rate: Floats) -> float:
-            """A slot holds each of a flow's moves once, if a packet arrived at the right time."""
-            return max(np.minimum(rate, 1)[tables.move_flow] @ copies, 1)
-
-        busiest = choices(highest_rates(tables) + (burst_sizes(tables, shortest) - 1) / shortest)
-        usual, cells = choices(tables.rate), max(self._batch.layout.size, 1)
+        weighed = copies * (1 + LIMIT_SHARE * np.maximum(np.diff(self._limits.indptr) - 1, 0))
+        # A slot holds each of a flow's moves once, if a packet arrived at the right time.
+        bursts = highest_rates(tables) + (burst_sizes(tables, shortest) - 1) / shortest
+        often, at_most = (np.minimum(rate, 1)[tables.move_flow] for rate in (tables.rate, bursts))
+        usual, busiest, cells = max(often @ copies, 1), max(at_most @ weighed, 1), max(self._batch.layout.size, 1)
         if shortest * busiest > MAX_CHOICES or shortest * cells > MAX_CELLS:
             raise TooLargeError(
                 f"{tables.name}: the longest deadline needs hindsight windows of {shortest:,} slots, with up to "
@@ -227,7 +213,7 @@ class Planner:
                 f"The limits are {MAX_CHOICES:,} and {MAX_CELLS:,}"
             )
         slots = max(shortest, int(min(USUAL_SLOTS, USUAL_CHOICES / usual, MAX_CHOICES / busiest, MAX_CELLS / cells)))
-        return slots, slots * usual
+        return slots, slots * max(often @ weighed, 1)
 
 
 def _with_longest_deadlines(tables: Tables) -> Tables:

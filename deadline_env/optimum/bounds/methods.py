@@ -1,14 +1,14 @@
 """`bound`: runs one method, or each that serves the scenario."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import get_args
 
 from deadline_env.errors import OptionError, TooLargeError, UnsupportedScenarioError, whole_number
 from deadline_env.optimum.bounds.clock import Clock, running_clock
 from deadline_env.optimum.bounds.exact import exact_bound
-from deadline_env.optimum.bounds.hindsight import FEWEST_WINDOWS, hindsight_bound, repeatable_hindsight_bound
+from deadline_env.optimum.bounds.hindsight import FEWEST_WINDOWS, hindsight_bound
 from deadline_env.optimum.bounds.result import Answer, Bound, Method
 from deadline_env.optimum.master import SolverError
 from deadline_env.optimum.solver import solve
@@ -43,7 +43,8 @@ def bound(
 
     Raises:
         OptionError: An argument cannot be used.
-        TooLargeError: The scenario passes the method's limits. By default, only if no method gave a bound.
+        TooLargeError: The scenario passes the method's limits. By default, only if no method gave a bound that
+            can be trusted.
         UnsupportedScenarioError: `exact` cannot serve the scenario's arrivals.
         SolverError: The time is too short for the method to have a bound.
 
@@ -60,14 +61,8 @@ def bound(
     windows = None if windows is None else whole_number("windows", windows, FEWEST_WINDOWS)
     if windows and method in ("lp", "exact"):
         raise OptionError(f"windows belongs to the method hindsight, not to {method}")
-    tables = compile_tables(scenario)
     with running_clock(seconds, progress) as clock:
-        runs: dict[Method, Callable[[], Answer]] = {
-            "lp": lambda: _lp_bound(tables, clock),
-            "exact": lambda: exact_bound(tables, clock),
-            "hindsight": lambda: hindsight_bound(tables, clock, seed, windows),
-        }
-        return _tightest(tables, clock, {method: runs[method]} if method else runs)
+        return _tightest(compile_tables(scenario), clock, method, seed, windows)
 
 
 def repeatable_bound(scenario: TablesLike, *, progress: bool = False) -> Bound:
@@ -82,36 +77,34 @@ def repeatable_bound(scenario: TablesLike, *, progress: bool = False) -> Bound:
         estimate, if its windows are small enough, support it and show it to be lower than every proved value.
 
     Raises:
-        TooLargeError: No method gave a bound.
+        TooLargeError: No method gave a bound that can be trusted.
 
     Example:
         >>> repeatable_bound("two-way").method, repeatable_bound("relay").method
         ('lp', 'exact')
     """
-    tables = compile_tables(scenario)
     with running_clock(REPEATABLE_SECONDS, progress, repeatable=True) as clock:
-        runs: dict[Method, Callable[[], Answer]] = {
-            "lp": lambda: _lp_bound(tables, clock),
-            "exact": lambda: exact_bound(tables, clock, small=True),
-            "hindsight": lambda: repeatable_hindsight_bound(tables, clock),
-        }
-        return _tightest(tables, clock, runs)
+        return _tightest(compile_tables(scenario), clock)
 
 
-def _tightest(tables: Tables, clock: Clock, runs: dict[Method, Callable[[], Answer]]) -> Bound:
+def _tightest(
+    tables: Tables, clock: Clock, only: Method | None = None, seed: int = 0, windows: int | None = None
+) -> Bound:
     """Run the methods in turn, until one is attainable."""
-    methods = list(runs)
-    if len(methods) > 1 and tables.num_limits == 0:
-        methods.remove("hindsight")  # it tightens nothing but hard limits
+    runs = {"lp": _lp_bound, "exact": exact_bound, "hindsight": partial(hindsight_bound, seed=seed, windows=windows)}
+    # Hindsight tightens nothing but hard limits.
+    methods = [only] if only else [each for each in get_args(Method) if each != "hindsight" or tables.num_limits]
     best, faults, outcomes = None, [], {}
     for method in methods:
         clock.allow(1 if method == methods[-1] else EXACT_SHARE)
         try:
-            found, outcomes[method], reliable = runs[method]()
+            found, outcomes[method], reliable = runs[method](tables, clock)
         except (TooLargeError, UnsupportedScenarioError, SolverError) as fault:
             faults.append(fault)
             outcomes[method] = str(fault).removeprefix(f"{tables.name}: ")
             continue
+        if not (reliable or only or best):
+            raise TooLargeError(f"{faults[0]}. So no value is proved, and the hindsight bound is {outcomes[method]}")
         # An estimate replaces a proved value only if it is clearly lower: the least of the two would be biased.
         if best is None or found.attainable or (reliable and found.interval[1] < best.value):
             best = found

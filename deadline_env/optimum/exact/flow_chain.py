@@ -1,8 +1,8 @@
 """One flow as a small decision process, for the exact solver. Flows meet only in the hard limits and the channels.
 
 A state is the count of each of the flow's queues, then its playout buffer, then the phase of its arrivals. Packets
-beyond the attempts that the hard limits leave to a node are dropped without loss, as docs/bounds.md proves. That makes
-Poisson arrivals finite.
+beyond the attempts that the hard limits leave to a node are dropped without loss, as docs/bound-proofs.md shows. That
+makes Poisson arrivals finite.
 
 A *stage* is a joint state of the channels that arrivals follow. Each has its own list of states, since with frames few
 of a flow's states can occur in any one slot of the frame.
@@ -26,6 +26,7 @@ from deadline_env.scenario.model import Playout
 from deadline_env.tables.arrays import DELIVERED, DROPPED, Floats, Ints, Tables
 
 MAX_TRANSITIONS = 1_000_000  # of one flow, over all channel states
+USUAL_QUEUES = 50  # a state has a count for each queue, so in memory a longer one counts as several
 MAX_PERIOD = 1000  # slots, of constant or recorded arrivals
 TRANSITION_SECONDS = 1e-5  # about, to list one
 
@@ -121,7 +122,7 @@ def arrival_cycle(tables: Tables, flow: int) -> tuple[int, ...] | None:
     ):
         return tuple(int(rate * (slot + 1)) - int(rate * slot) for slot in range(rate.denominator))
     raise UnsupportedScenarioError(
-        f"{tables.scenario.name}: the {arrivals.kind} arrivals of flow {tables.flow_names[flow]!r} have a phase that "
+        f"{tables.name}: the {arrivals.kind} arrivals of flow {tables.flow_names[flow]!r} have a phase that "
         f"observations do not show, and do not repeat within {MAX_PERIOD:,} slots. The exact solver cannot serve them"
     )
 
@@ -267,7 +268,7 @@ class FlowExplorer:
         most = self._caps[entry] if isinstance(arrivals, Poisson) else np.full(len(entry), math.ceil(rate))
         if np.isinf(most).any():
             raise UnsupportedScenarioError(
-                f"{self._tables.scenario.name}: flow {self._flow.name!r} has Poisson arrivals and no hard limit at its "
+                f"{self._tables.name}: flow {self._flow.name!r} has Poisson arrivals and no hard limit at its "
                 "source, so the exact solver would need endless states"
             )
         if isinstance(arrivals, Bernoulli):
@@ -288,6 +289,7 @@ class FlowExplorer:
     def _capped(self, counts: Ints, buffer: int | Ints, phase: int) -> list[State]:
         rows = np.empty((len(counts), len(self._queues) + 2), np.int64)
         rows[:, :-2], rows[:, -2], rows[:, -1] = counts, buffer, phase
+        self._check(TRANSITION_SECONDS * (2 + len(self._queues) / 2))  # which only this call takes, whatever its rows
         states = list(map(tuple, rows.tolist()))
         if new := [state for state in states if state not in self._capped_as]:
             kept = np.array(new)
@@ -296,7 +298,7 @@ class FlowExplorer:
         return [self._capped_as[state] for state in states]
 
     def _spend(self, transitions: int) -> None:
-        self._room -= transitions
+        self._room -= transitions * max(len(self._queues) // USUAL_QUEUES, 1)
         if self._room < 0:
             raise TooManyStates
         self._check(transitions * TRANSITION_SECONDS)

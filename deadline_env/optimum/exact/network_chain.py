@@ -26,8 +26,8 @@ from deadline_env.tables.arrays import NO_CHANNEL, Floats, Ints, Tables
 MAX_PAIRS = 10_000_000  # of a state and an action, if each is to have a number in memory
 MAX_MEANS = 50_000_000  # the last flow's remainders × the pairs of the others
 MAX_SWEEPS = 20_000
-PAIR_SECONDS, STEP_SECONDS = 1e-8, 2e-4  # about what a sweep takes for each pair, and for each product of matrices
-PAIRS_AT_ONCE = 2**24  # between two checks of the time
+OUTCOME_SECONDS, STEP_SECONDS = 4e-9, 2e-4  # about what a sweep takes for an outcome, and for a product of matrices
+OUTCOMES_AT_ONCE = 2**26  # between two checks of the time
 SETTLED = 1e-11  # a change of the visits that counts as none
 DAMPING = 0.9  # below 1, so that a periodic chain converges too
 ALWAYS = np.ones((1, 1, 1))  # the odds of a policy that draws nothing
@@ -75,10 +75,10 @@ class StageChain:
             means = _along_axes([chain.outcomes[now] for chain in others], later[now]).reshape(outcomes.shape[1], -1)
             reward = _outer_sum([each[now] for each in rewards[:-1]]), rewards[-1][now]
             rows = outcomes.indptr.astype(np.uint64), outcomes.indices.astype(np.uint32), outcomes.data
-            count, step = len(reward[0]), max(PAIRS_AT_ONCE // len(reward[1]), 1)
+            count, step = len(reward[0]), max(OUTCOMES_AT_ONCE // outcomes.nnz, 1)
             for start in range(0, count, step):
                 end = min(start + step, count)
-                check(STEP_SECONDS + PAIR_SECONDS * (end - start) * len(reward[1]))
+                check(STEP_SECONDS + OUTCOME_SECONDS * (end - start) * outcomes.nnz)
                 _maximise(*self._sides, (start, end), reward, means, rows, best[now], pairs[now])
         return best.reshape(len(later), -1), pairs.reshape(len(later), -1)
 
@@ -206,7 +206,7 @@ class NetworkChain:
         settled = SETTLED * self.tables.rate[self.flows].min(initial=1)  # the rarest flow's states must settle too
         steps = [(now, then, chance, [each.T for each in own]) for now, then, chance, own in self._between_slots]
         for _ in range(MAX_SWEEPS):
-            self._check(STEP_SECONDS * len(steps) + PAIR_SECONDS * self._num_pairs)
+            self._check(STEP_SECONDS * len(steps) + 4 * OUTCOME_SECONDS * self._num_pairs)
             taken, change = odds * visits, -visits
             left = [stage.remainders(pairs[..., stage.columns], taken[..., stage.columns]) for stage in self.stages]
             for now, then, chance, matrices in steps:
