@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from deadline_bench.output import print_json, print_table
-from deadline_bench.scoring import named_task
+from deadline_bench.scoring import named_task, scenario_of
 
 if TYPE_CHECKING:
     from deadline_env.optimum.bounds.result import Bound, Method
@@ -28,8 +28,7 @@ def command(
     from deadline_env.optimum import Bound, bound
     from deadline_env.tables import compile_tables
 
-    task = named_task(scenario)
-    tables = compile_tables(task.scenario if task else scenario)
+    task, tables = named_task(scenario), compile_tables(scenario_of(scenario))
     best = bound(tables, cast("Method | None", method), seconds=seconds, windows=windows, seed=seed, progress=True)
     # A suite may have given more time to its own bound.
     pinned = task.bound if task and isinstance(task.bound, Bound) else None

@@ -169,9 +169,9 @@ def test_policies_take_turns_where_links_never_fail():
     assert found.value == pytest.approx(2 * 0.8 + 0.1)
     assert found.policy.takes_turns
     agent = baselines.make("exact", scenario)
-    first = evaluate(agent, scenario, slots=1000, purpose="validation")
+    first, again = (evaluate(agent, scenario, slots=1000, purpose="validation") for _ in range(2))
     # Each change of policy may lose the packets on their way, and there are two rounds of three in 1,000 slots.
-    assert 0.99 < first.score <= 1
+    assert 0.99 < first.score == again.score <= 1
 
 
 @pytest.mark.parametrize(
