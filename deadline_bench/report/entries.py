@@ -85,6 +85,8 @@ def number_entry(number: float | None, form: str, unit: str = "") -> Entry:
 
 
 def seconds_entry(number: float | None) -> Entry:
+    if number is not None and number < 0.05:
+        return Entry("under 0.1 s", number)
     return number_entry(number, ",.1f" if (number or 0) < 10 else ",.0f", " s")
 
 

@@ -19,7 +19,7 @@ BASIC_TERMS = {
     "Hard limit": "A limit that holds in every slot: a node's peak, or a conflict between links.",
     "LP": "The linear program that treats hard limits as averages. Without hard limits it gives the optimum, and the "
     "agent named optimal plays its solution. With them it is only an upper bound, so that agent need not rank first.",
-    "Upper bound": "A value that no policy can pass. It stands in where the optimum is unknown.",
+    "Upper bound": "A value that no policy can pass on average. It stands in where the optimum is unknown.",
     "Overspend": "Spending above budget per slot, summed over nodes. The score already pays for it.",
     "Fixed rule": "A reference agent, which is run once. A learned agent is trained several times, and an outside "
     "agent is not one of the project's.",
@@ -35,7 +35,7 @@ FURTHER_TERMS = {
     "IQM": "The interquartile mean: the mean of the middle half of all scores.",
     "Exact": "The true optimum under hard limits, found by value iteration. Only small scenarios allow it.",
     "Hindsight": "An upper bound from a planner that knows the future and pays a penalty for using it. It is estimated "
-    "from random samples, so it has an interval.",
+    "from random samples, so it has an interval, which is widened for rare events.",
     "Life": "One episode on a network that the agent has not trained on. It pays for its own overspend.",
     "Worst tenth": "The tenth of a family's networks on which the agent scored least.",
     tables.DECLARED.capitalize(): "Steps as the agent or its trainer stated them. The others were counted by the envs.",

@@ -22,7 +22,7 @@ METHOD = (
 )
 CONTROLLED = (
     " Scores are controlled: luck whose mean is 0 whatever the agent does, such as arrivals less their rate, is "
-    "subtracted, which removes much of the noise."
+    "subtracted, which removes much of the noise. They are unbiased if the agent plays its episodes independently."
 )
 LIVES = (
     " Each episode is a life: it pays its own overspend, on a network that the agent has not trained on. A family's "

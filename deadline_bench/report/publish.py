@@ -27,8 +27,9 @@ from deadline_env.files import write_atomically
 COMMAND = "python -m deadline_bench.report.publish"
 RESULTS, README = "leaderboard", "README.md"
 CURRENT, UNSEEN = "v1", "unseen"  # the suites that the manual and the README show
+COUNTED = "v2"  # has a page once it has results
 # docs/NAME.md, with its figures in docs/figures/NAME
-PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen"}
+PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen", COUNTED: "leaderboard-v2"}
 UNSEEN_GUIDE = "[unseen.md](unseen.md) describes the families and the agents."
 START, END = "<!-- leaderboard:start -->", "<!-- leaderboard:end -->"
 
@@ -47,10 +48,16 @@ def contents(root: Path) -> dict[Path, str | Plot]:
     if found is None:
         raise OptionError(f"{root / README} needs the lines {START} and {END}, between which the table goes")
     current, unseen = (load_report(root / RESULTS / suite) for suite in (CURRENT, UNSEEN))
+    others, pages = f"[Unseen networks]({PAGES[UNSEEN]}.md) have a page of their own.", []
+    if (root / RESULTS / COUNTED).is_dir():
+        counted = load_report(root / RESULTS / COUNTED)
+        pages.append((counted, "Leaderboard with counted training", _caveats(counted), list[str]()))
+        others += f" So has [suite `{COUNTED}`]({PAGES[COUNTED]}.md), with counted training and local agents."
     files: dict[Path, str | Plot] = {}
     for report, title, other, extra in [
-        (current, "Leaderboard", f"[Unseen networks]({PAGES[UNSEEN]}.md) have a page of their own.", []),
+        (current, "Leaderboard", others, []),
         (unseen, "Leaderboard on unseen networks", UNSEEN_GUIDE, _beside_trained(unseen, current)),
+        *pages,
     ]:
         page, sections = PAGES[report.suite], outline(report)
         files |= {root / "docs" / "figures" / page / f"{name}.svg": plot for name, plot in plots(sections).items()}
@@ -71,6 +78,21 @@ def _page(report: Report, sections: list[Section], title: str, other: str, extra
         "afresh, and the last one writes this page, its figures and the README's table:",
         "\n".join(["```sh", *_commands(report), COMMAND, "```"]),
     ])  # fmt: skip
+
+
+def _caveats(report: Report) -> str:
+    """Said before the tables, since their marks are easy to miss."""
+    text = (
+        f"It has the scenarios of [suite `{CURRENT}`]({PAGES[CURRENT]}.md), but training is counted and has a budget. "
+        "The learners have not had equal tuning."
+    )
+    learned = [cell for one in report.rankings[0].standings for cell in one.finished if cell.runs[0].kind == "learned"]
+    counts, wanted = {len(cell.runs) for cell in learned}, report.results[0].suite_seeds or 0
+    if counts and min(counts) < wanted:
+        text += f" **So far they have {tables.run_count_entry(learned).text} of the suite's {wanted} training seeds.**"
+    if 1 in counts:
+        text += " With one seed, an interval holds no training noise, and another seed may change the ranks."
+    return text
 
 
 def _beside_trained(unseen: Report, current: Report) -> list[str]:
@@ -100,8 +122,8 @@ def _commands(report: Report) -> list[str]:
     scenarios_of = defaultdict(list)
     for agent in report.kinds:
         for name in report.denominators:
-            if jobs := report.cell(agent, name).jobs:
-                scenarios_of[agent, tuple(_options(report, jobs))].append(name)
+            if (cell := report.cell(agent, name)).jobs and not cell.stands_in:
+                scenarios_of[agent, tuple(_options(report, cell.jobs))].append(name)
     agents_of = defaultdict(list)
     suite = set(report.denominators)
     for (agent, options), names in scenarios_of.items():

@@ -22,7 +22,7 @@ from deadline_env.scenario.model import Scenario
 
 OVERALL = "overall"
 DIVISIONS: tuple[Division, ...] = get_args(Division)  # narrowest first
-PUBLISHED_SUITES = ("v0", "v1", "unseen")
+PUBLISHED_SUITES = ("v0", "v1", "v2", "unseen")
 LAGRANGIAN, WITHOUT_MULTIPLIERS = "ppo-lagrangian", "ppo"
 TIE_DECIMALS = 12  # closer than this, two means differ by the order of summation alone
 
@@ -219,7 +219,7 @@ def published_folder(suite: str = "v0") -> Path:
     """The project's own results: inside the installed package, or under leaderboard/ in a checkout.
 
     Args:
-        suite: `v0`, `v1` or `unseen`.
+        suite: `v0`, `v1`, `v2` or `unseen`.
 
     Returns:
         The folder.
@@ -237,7 +237,7 @@ def published_folder(suite: str = "v0") -> Path:
     for folder in (package / "published" / suite, package.parent / "leaderboard" / suite):
         if result_files(folder):
             return folder
-    raise ResultError("this copy of deadline-env holds no published results; name a folder of them instead")
+    raise ResultError(f"this copy of deadline-env holds no published results of {suite}; name a folder of them instead")
 
 
 def load_report(*folders: Folder, published: bool | str = False) -> Report:

@@ -177,6 +177,8 @@ def range_table(report: Report, track: str) -> Table:
         "The optimum is unknown here. It is at least what the best agent earns and at most the bound, in weighted "
         "deliveries per slot. The open gap is the most of any agent's gap that may be due to a loose bound."
     )
+    if any(report.denominators[name].estimated for name in report.scenarios_in(track)):
+        caption += " An estimated bound is not proved: the optimum may reach the top of its interval, a little above 1."
     return Table.of("Where the optimum lies", caption, rows)
 
 

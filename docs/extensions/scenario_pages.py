@@ -82,7 +82,8 @@ def _file(name: str) -> str:
 
 
 def write_pages(app: Sphinx) -> None:
-    reports = [load_report(published=suite) for suite in reversed(PUBLISHED_SUITES)]
+    folders = [Path(__file__).parents[2] / "leaderboard" / suite for suite in reversed(PUBLISHED_SUITES)]
+    reports = [load_report(folder) for folder in folders if folder.is_dir()]
     pages = {f"{name}.md": scenario_page(name, reports) for name in deadline_env.BUNDLED}
     fill_folder(Path(app.srcdir, FOLDER), pages | {f"{name}.svg": network_svg(name) for name in deadline_env.BUNDLED})
 

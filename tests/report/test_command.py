@@ -60,7 +60,7 @@ def test_your_row_stands_beside_the_published_ones(place, tmp_path, monkeypatch,
     for arguments, count in ([str(newer)], 2), (["--suite", "v1"], 1), ([], 6):
         main(["report", *arguments, "--published", "--json", "--out", str(tmp_path / "out")])
         assert len({row["agent"] for row in json.loads(capsys.readouterr().out)["rankings"]}) == count
-    assert "not 'v2'" in refusal(capsys, "--published", "--suite", "v2")
+    assert "not 'v9'" in refusal(capsys, "--published", "--suite", "v9")
     shutil.rmtree(tmp_path / "site")
     assert "no published results" in refusal(capsys, "--published")
 

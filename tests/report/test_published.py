@@ -8,7 +8,7 @@ import agents
 from deadline_bench.report import Report, publish
 from deadline_bench.report.figures import Plot
 from deadline_env import OptionError, load_scenario
-from tests.report.synthetic import divided_field, rule, runs, write
+from tests.report.synthetic import counted, divided_field, rule, runs, write
 
 ROOT = Path(__file__).parents[2]
 
@@ -47,6 +47,19 @@ def test_a_changed_result_or_an_edited_table_is_noticed(checkout):
     (edf,) = (one for one in divided_field() if one.key == ("edf", "relay", 0))
     write(checkout / "leaderboard/v1", [edf.model_copy(update={"suite": "v1", "score": 0.6})])
     assert stale(checkout) == ["leaderboard.md", "README.md"]
+
+
+def test_suite_v2_gets_a_page_once_it_has_results_which_says_how_many_seeds_they_have(checkout):
+    shared = {"suite": "v2", "suite_seeds": 5, "seeds": 1}
+    found = counted("ppo", "black-box", "central", 0.8, **shared)
+    found += counted("ppo-lagrangian", "structure", "central", 0.9, scenarios=["crossroads", "two-way"], **shared)
+    write(checkout / "leaderboard/v2", found)
+    pages = {path.name: content for path, content in publish.contents(checkout).items()}
+    assert "(leaderboard-v2.md)" in pages["leaderboard.md"]
+    assert "1 of the suite's 5 training seeds" in pages["leaderboard-v2.md"]
+    assert "no training noise" in pages["leaderboard-v2.md"]
+    assert "run ppo-lagrangian --scenario crossroads,two-way --seeds 1 " in pages["leaderboard-v2.md"]
+    assert "seed" not in publish._caveats(Report(counted("ppo", "black-box", "central", 0.8, **shared | {"seeds": 5})))
 
 
 def test_the_headline_has_the_best_of_each_division_and_ppo():
