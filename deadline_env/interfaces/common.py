@@ -1,5 +1,6 @@
 """What every interface declares or checks in the same way."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
@@ -25,6 +26,10 @@ from deadline_env.tables.graph import graph_space
 
 NO_TIME_LIMIT = -1
 OBSERVATION_MODES = ("flat", "graph")
+SHARED_TRAFFIC = (
+    "this env is a copy, and starts an episode with no seed of its own, so it meets the same traffic as its original "
+    "and as every other copy. Give each copy a seed, as in reset(seed=...)"
+)
 
 Source = TablesLike | FamilyLike
 
@@ -70,6 +75,7 @@ class Settings:
     penalty = Fixed[str]()
     prices = Fixed[Mapping[str, float] | None]()
     detailed_info = Fixed[bool]()
+    _is_copy: Any = False
 
     def _make_batch(self, source: Source, num_envs: int, options: Mapping[str, Any], **for_batch: Any) -> None:
         """Set `batch`, the settings and the renderer. By default a scenario is flat, and a family has graphs."""
@@ -87,6 +93,25 @@ class Settings:
         self.prices, self.detailed_info = None if own.prices is None else dict(own.prices), bool(own.detailed_info)
         self.render_mode = own.render_mode
         self._renderer = None if own.render_mode is None else BatchRenderer(own.render_mode)
+
+    def _networks_asked(self, options: Mapping[str, Any] | None, *known: str) -> dict[str, Any]:
+        """Check a reset's options. Returns the keywords for the batch's `reset`."""
+        options, allowed = options or {}, {*known, *["network"] * (self.tables is None)}
+        if unknown := ", ".join(sorted(map(str, options.keys() - allowed))):
+            takes = " and ".join(sorted(allowed - {"minari_autoseed"}))
+            raise OptionError(f"reset takes no options{takes and ' but ' + takes}, and got {unknown}")
+        return {"networks": self.batch.checked_networks(options["network"])} if "network" in options else {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _is_copy=True)
+
+    def _note_start(self, starting: Any = True, *, seeded: Any = False) -> None:
+        """Warn, once, if a copy starts an episode with its original's streams. Each is a bool, or one for each env."""
+        if self._is_copy is not False:
+            self._is_copy = self._is_copy & ~np.asarray(seeded)
+            if np.any(self._is_copy & starting):
+                self._is_copy = False
+                warnings.warn(SHARED_TRAFFIC, stacklevel=3)
 
     def _close_batch(self) -> None:
         if hasattr(self, "_renderer"):  # Gymnasium also closes an env whose constructor raised

@@ -61,6 +61,8 @@ class DeadlineVecEnv(Settings, VecEnv):
         last_slot: The whole batch's latest step, as arrays. An automatic reset does not replace it.
     """
 
+    _asked: dict[str, Any] | None = None  # of the next reset
+
     def __init__(
         self,
         scenario: Source,
@@ -116,14 +118,17 @@ class DeadlineVecEnv(Settings, VecEnv):
         return seeds
 
     def set_options(self, options: list[dict] | dict | None = None) -> None:
-        if any(options) if isinstance(options, list) else options:
-            raise OptionError(f"reset takes no options, but got {options!r}")
+        """For the next `reset`. In a family, `{"network": k}` plays network k. A list has options for each env."""
+        by_env = options if isinstance(options, list) else [options] * self.num_envs
+        networks = [(each or {}).get("network") for each in by_env]
+        named = {name: networks for each in by_env for name in each or ()}
+        self._asked = self._networks_asked(named)
 
     def reset(self) -> Any:
         if self._next_seed is not None:
             self.batch.seed(self._env_seeds(self._next_seed))
-            self._next_seed = None
-        self.last_slot = self._start_episodes()
+            self._next_seed, self._is_copy = None, False
+        self.last_slot, self._asked = self._start_episodes(**self._asked or {}), None
         return self.last_slot.observation
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -221,8 +226,9 @@ class DeadlineVecEnv(Settings, VecEnv):
         first = whole_number("seed", seed, 0)
         return list(range(first, first + self.num_envs))
 
-    def _start_episodes(self) -> Slot:
-        slot = self._shown_slot = self.batch.reset()
+    def _start_episodes(self, **asked: Any) -> Slot:
+        self._note_start()
+        slot = self._shown_slot = self.batch.reset(**asked)
         self.reset_infos = _split_info(slot)
         self._returns[:] = 0.0
         self._elapsed = 0
@@ -297,7 +303,7 @@ def _brief_infos(envs: int) -> list[dict[str, Any]]:
 
 def _step_infos(slot: Slot) -> list[dict[str, Any]]:
     """Plain dicts over row views. A dict display is twice as fast as `dict(zip(...))`, and this runs every step."""
-    if slot.attempts is not None or hasattr(slot, "action_mask"):
+    if slot.attempts is not None or type(slot) is not Slot:
         return [info | {"TimeLimit.truncated": False} for info in _split_info(slot)]
     rows = zip(slot.delivered, slot.dropped, slot.usage, slot.cost.tolist(), strict=False)
     return [

@@ -66,7 +66,8 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
 
         Args:
             seed: Fixes the traffic. Without one, the random streams go on.
-            options: Only `minari_autoseed`, which Minari reads and then passes on.
+            options: In a family, `{"network": k}` plays its network number k in this episode. `minari_autoseed`, which
+                Minari reads and then passes on, is ignored.
 
         Returns:
             The observation and the info.
@@ -74,8 +75,7 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
         Raises:
             OptionError: There is any other option.
         """
-        if unknown := [str(name) for name in options or () if name != "minari_autoseed"]:
-            raise OptionError(f"reset takes no options, but got {', '.join(unknown)}")
+        asked = self._networks_asked(options, "minari_autoseed")
         before = self._np_random, self._np_random_seed
         super().reset(seed=seed)
         if self.np_random is not self._seeded_from:  # a new seed, or a generator that the user has set
@@ -85,7 +85,9 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
                 self._np_random, self._np_random_seed = before
                 raise
             self._seeded_from = self.np_random
-        slot = self.batch.reset()
+            self._note_start(seeded=True)
+        self._note_start()
+        slot = self.batch.reset(**asked)
         observation, info = env_part(slot.observation, 0), env_part(slot.info(), 0)
         if self._renderer is not None:
             self._show(observation, info)
@@ -127,7 +129,6 @@ class DeadlineEnv(PlainSpec, gym.Env[Any, Array]):
 
     def _show(self, observation: Any, info: dict[str, Any]) -> None:
         parts: dict[str, Any] = {name: [part] for name, part in (info | {"observation": observation}).items()}
-        parts.pop("action_mask", None)
-        self._last = Slot(**parts, reward=np.zeros(1))
+        self._last = Slot(**{name: parts[name] for name in parts.keys() & set(Slot._fields)}, reward=np.zeros(1))
         if self.render_mode == "human":
             self.render()

@@ -107,7 +107,7 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
         if not isinstance(generator, np.random.Generator):
             raise OptionError(f"np_random must be one numpy.random.Generator, not a {type(generator).__name__}")
         self._generator, self._seed, self._seeds = generator, UNKNOWN_SEED, [UNKNOWN_SEED] * self.num_envs
-        self._unseeded[:] = True
+        self._unseeded[:], self._is_copy = True, False
 
     @property
     def np_random_seed(self) -> Any:
@@ -119,7 +119,8 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
 
         Args:
             seed: Env `i` gets `seed + i`, or element `i` of a list. With None, its random streams go on.
-            options: `{"reset_mask": booleans}` chooses the envs.
+            options: `{"reset_mask": booleans}` chooses the envs. In a family, `{"network": k}` plays its network
+                number k in this episode, and a list gives each env its own.
 
         Returns:
             The observations and the info, with a leading env axis.
@@ -127,9 +128,9 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
         Raises:
             OptionError: A seed or an option is bad. The envs are left as they were.
         """
-        mask = self._reset_mask(options or {})
+        asked, mask = self._networks_asked(options, "reset_mask"), self._reset_mask(options or {})
         self._reseed(seed, mask)
-        slot = self.batch.reset(mask)
+        slot = self.batch.reset(mask, **asked)
         if self._ended is not None:
             self._ended = _or_none(self._ended & ~mask)
         self._has_reset = True
@@ -155,6 +156,8 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
             first = np.flatnonzero(self._ended)[0]
             raise gym.error.ResetNeeded(f"env {first} is truncated: call reset(options={{'reset_mask': ...}}) first")
         slot = self.batch.step(actions, restart=self._ended)
+        if self._ended is not None:
+            self._note_start(self._ended)
         terminated = np.zeros(self.num_envs, bool)
         truncated = terminated.copy() if self.max_episode_steps is None else self.batch.slots >= self.max_episode_steps
         self._ended = _or_none(truncated)
@@ -207,6 +210,7 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
         }
         self.batch.seed([given.get(env, waiting.get(env)) for env in range(self.num_envs)])
         self._unseeded &= ~mask
+        self._note_start(mask, seeded=[env in given for env in range(self.num_envs)])
         for env, each in given.items():
             self._seeds[env] = int(each) if isinstance(each, Integral) else UNKNOWN_SEED
         if given:
@@ -215,21 +219,20 @@ class DeadlineVectorEnv(PlainSpec, VectorEnv):
                 self._generator = np.random.default_rng(self._seeds[0])
 
     def _reset_mask(self, options: Info) -> Mask:
-        if unknown := set(options) - {"reset_mask"}:
-            raise OptionError(f"reset's only option is reset_mask, not {', '.join(sorted(map(str, unknown)))}")
         mask = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise OptionError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} of shape {mask.shape}")
         return mask
 
     def _reset_in_step(self, last: Slot, ended: Mask) -> tuple[Array, Info]:
+        self._note_start(ended)
         fresh = self.batch.reset(ended)
         final_observation = np.full(self.num_envs, None, dtype=object)
         for env in np.flatnonzero(ended).tolist():
             final_observation[env] = env_part(last.observation, env)
         merged = {name: _where(ended, fresh.info()[name], values) for name, values in last.info().items()}
         final_info = _with_masks({name: _where(ended, values, 0) for name, values in last.info().items()}, ended)
-        self._show(fresh._replace(**{name: merged[name] for name in merged.keys() - {"action_mask"}}))
+        self._show(fresh._replace(**{name: merged[name] for name in merged.keys() & set(Slot._fields)}))
         info = _with_masks(merged, np.ones_like(ended))
         return fresh.observation, info | _with_masks({"final_obs": final_observation, "final_info": final_info}, ended)
 

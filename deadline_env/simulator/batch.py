@@ -63,6 +63,21 @@ class Slot(NamedTuple):
         return info
 
 
+class SlotWithInfo(Slot):
+    """Has more keys in its info. They are no fields, since programs unpack a `Slot`."""
+
+    more: dict[str, Any]
+
+    def info(self) -> dict[str, Any]:
+        return super().info() | self.more
+
+
+def with_info(slot: Slot, **more: Any) -> Slot:
+    extended = SlotWithInfo(*slot)
+    extended.more = more
+    return extended
+
+
 class Batch:
     """Independent copies of a scenario. An env's course depends on its own seed and actions alone.
 

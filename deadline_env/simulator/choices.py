@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from deadline_env.errors import ActionError, UnsupportedScenarioError
 from deadline_env.simulator.arrays import Ints, Singles
-from deadline_env.simulator.batch import Batch, Slot, as_numbers
+from deadline_env.simulator.batch import Batch, Slot, as_numbers, with_info
 from deadline_env.tables import ObservationLayout, Structure, Tables, TablesLike
 from deadline_env.tables.graph import env_part
 
@@ -48,15 +48,6 @@ class Choices:
         return masks
 
 
-class ChoiceSlot(Slot):
-    """The mask is no field, since programs unpack a `Slot`."""
-
-    action_mask: NDArray[np.int8]
-
-    def info(self) -> dict[str, Any]:
-        return super().info() | {"action_mask": self.action_mask}
-
-
 class ChoiceBatch(Batch):
     """A `Batch` whose actions are (envs, nodes) choices, and whose slots hold an `action_mask`."""
 
@@ -76,10 +67,9 @@ class ChoiceBatch(Batch):
         return self.choices.masks(self._shown)
 
     def _advance(self, actions: Singles) -> Slot:
-        slot = ChoiceSlot(*super()._advance(actions))
+        slot = super()._advance(actions)
         self._shown = slot.observation.copy()  # the agent may write to its own
-        slot.action_mask = self.action_masks().view(np.int8)
-        return slot
+        return with_info(slot, action_mask=self.action_masks().view(np.int8))
 
 
 def require_one_attempt(tables: Structure) -> None:

@@ -10,7 +10,7 @@ from deadline_env.errors import ActionError, OptionError, TooLargeError, whole_n
 from deadline_env.families import Family
 from deadline_env.limits import MAX_BATCH_CELLS
 from deadline_env.simulator.arrays import Ints
-from deadline_env.simulator.batch import Batch, Slot, as_float32, check_seeds
+from deadline_env.simulator.batch import Batch, Slot, as_float32, check_seeds, with_info
 from deadline_env.simulator.graph_view import MOVE, GraphView, Mask, checked_actions, copy_of, read_only
 from deadline_env.simulator.options import Options
 from deadline_env.simulator.tally import Address
@@ -54,12 +54,17 @@ class GraphBatch:
         self._graph = blank_graph(self.sizes, num_envs)
         self._views: dict[int, GraphView] = {}  # by their first env
         self._generators = [np.random.default_rng() for _ in range(num_envs if self._family else 0)]
+        self._networks = np.zeros(num_envs, np.int64)
         self._started, self._show_graph = False, copy_of if copy else read_only
         if self.tables is not None:
             batch = self._batch_of(self.tables, num_envs, prices=own.prices, num_threads=num_threads)
             self._views[0] = GraphView(batch, self._graph)
         elif own.penalty == "prices" or own.prices is not None or num_threads != 1:
             raise OptionError(f"prices and num_threads are for one scenario, and {networks.name} is a family")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._networks = np.array(state.get("_networks", [-1] * self.num_envs))  # an earlier release kept none
 
     @property
     def slots(self) -> Ints:
@@ -95,12 +100,24 @@ class GraphBatch:
             if seed is not None:
                 self._generators[env] = np.random.default_rng(np.random.default_rng(seed).integers(2**63, size=4))
 
-    def reset(self, mask: Mask | None = None) -> Slot:
-        """As `Batch.reset`."""
+    def checked_networks(self, network: Any) -> list[int | None]:
+        """For each env, the network that a reset's option asks for: one number, or a list in which None draws one."""
+        assert self._family is not None
+        asked = list(network) if isinstance(network, list | tuple) or np.ndim(network) else [network] * self.num_envs
+        if len(asked) != self.num_envs:
+            raise OptionError(f"{self.num_envs} envs need as many networks, not {len(asked)}")
+        count = self._family.networks or ENDLESS
+        for each in asked:
+            if each is not None and whole_number("network", each, 0) >= count:
+                raise OptionError(f"network must be below {count:,}, not {each}")
+        return asked
+
+    def reset(self, mask: Mask | None = None, networks: Sequence[int | None] = ()) -> Slot:
+        """As `Batch.reset`. `networks` is what `checked_networks` returned."""
         chosen = np.ones(self.num_envs, bool) if mask is None else np.array(mask)
         if not (self._started or chosen.all()):
             raise OptionError("the first reset must cover every env")
-        self._draw_networks(chosen)
+        self._draw_networks(chosen, networks)
         self._started = True
         return self._show([view.batch.reset(chosen[view.rows]) for view in self._views.values()], chosen)
 
@@ -133,14 +150,16 @@ class GraphBatch:
     def _batch_of(self, scenario: TablesLike, envs: int, **options: Any) -> Batch:
         return Batch(scenario, envs, action_mode=self.action_mode, penalty=self.penalty, keep_traffic=True, **options)
 
-    def _draw_networks(self, chosen: Mask) -> list[int]:
+    def _draw_networks(self, chosen: Mask, asked: Sequence[int | None] = ()) -> list[int]:
         """Give these envs of a family their next networks. Returns the envs that got one."""
         if self._family is None:
             return []
         envs = np.flatnonzero(chosen).tolist()
         for env in envs:
             generator = self._generators[env]
-            batch = self._batch_of(self._family[int(generator.integers(self._family.networks or ENDLESS))], 1)
+            drawn = generator.integers(self._family.networks or ENDLESS)  # in any case, so that the traffic is the same
+            self._networks[env] = drawn if not asked or asked[env] is None else asked[env]
+            batch = self._batch_of(self._family[int(self._networks[env])], 1)
             batch.seed([generator])
             if self._counted_in:
                 batch.count_in(self._counted_in)
@@ -162,4 +181,5 @@ class GraphBatch:
                 for listed, counts in zip(details[1:], by_move, strict=True):
                     listed[rows][env, item] = counts[env, self._graph["move_index"][rows][env, item, MOVE]]
             view.update(slot, None if restarted is None else restarted[rows])
-        return Slot(self._show_graph(self._graph), reward, cost, delivered, dropped, usage, *details)  # type: ignore[arg-type]
+        slot = Slot(self._show_graph(self._graph), reward, cost, delivered, dropped, usage, *details)  # type: ignore[arg-type]
+        return with_info(slot, network=self._networks.copy()) if self._family else slot

@@ -185,7 +185,9 @@ def test_a_copy_made_mid_episode_continues_identically(name, kind):
     clones = copy.deepcopy(driver), pickle.loads(pickle.dumps(driver))
     expected = [*map(driver.step, actions[8:]), driver.env.reset()]
     for clone in clones:
-        assert_same([*map(clone.step, actions[8:]), clone.env.reset()], expected)
+        played = [*map(clone.step, actions[8:])]
+        with pytest.warns(UserWarning, match="no seed of its own"):
+            assert_same([*played, clone.env.reset()], expected)
 
 
 @every_name
