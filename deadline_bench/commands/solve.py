@@ -43,16 +43,10 @@ def _print_details(tables: "Tables", found: "Optimum") -> None:
     flows = zip(tables.flow_names, tables.weight, tables.rate, found.throughput.values(), strict=True)
     print_table(f"Flows {where}", ["flow", "weight", "arrivals", "throughput"], flows)
     if found.target_prices:
-        rows = [
-            [
-                name,
-                found.throughput[name] / rate if (rate := tables.rate[flow]) else None,
-                tables.target_ratio[flow],
-                tables.bonus[flow],
-                price,
-            ]
-            for flow, (name, price) in zip(tables.targeted, found.target_prices.items(), strict=True)
-        ]
+        rows = []
+        for flow, (name, price) in zip(tables.targeted, found.target_prices.items(), strict=True):
+            ratio = found.throughput[name] / rate if (rate := tables.rate[flow]) else None
+            rows.append([name, ratio, tables.target_ratio[flow], tables.bonus[flow], price])
         print_table(f"Targets {where}", ["flow", "delivery ratio", "target", "bonus", "price"], rows)
     budgets = {tables.node_names[node]: tables.budget[node] for node in tables.budgeted}
     nodes = [

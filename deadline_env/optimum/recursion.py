@@ -56,10 +56,9 @@ class PacketRecursion:
         self.state_flow = tables.queue_flow[self.state_queue]
         self.choice_move, joint = members(self.states.move_choices)
         self.choice_state = self.states.queue_states[tables.move_queue[self.choice_move]] + joint
-        self._move_node = tables.move_node
+        self._move_node, self._limit_link = tables.move_node, tables.limit_link
         _, first, of_move = np.unique(tables.move_chance, return_index=True, return_inverse=True)
         self._options = _Options(of_move, self._move_node[first], tables.move_link[first], tables.move_cost[first])
-        self._limit_link = tables.limit_link
         alive = tables.entry_queue != DROPPED
         queue_share = np.bincount(tables.entry_queue[alive], tables.entry_share[alive], tables.num_queues)
         self.entry = queue_share[self.state_queue] * entry_law(self.states, tables)

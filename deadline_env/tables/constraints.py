@@ -27,7 +27,7 @@ class Constraints:
         peaks, flows, count = tables.limit_peak if limits else np.zeros(0), tables.targeted, len(nodes)
         self.budgets, self.limits = slice(count), slice(count, count + len(peaks))
         self.targets = slice(self.limits.stop, None)
-        self.capacity = np.concatenate([tables.budget[nodes], peaks, tables.target_rate[flows]])
+        self.capacity: Floats = np.concatenate([tables.budget[nodes], peaks, tables.target_rate[flows]])
         moves = np.arange(tables.num_moves + 1)
         by_node = sparse.csr_array((tables.move_cost, tables.move_node, moves), (tables.num_moves, tables.num_nodes))
         by_link = sparse.csr_array(

@@ -47,8 +47,8 @@ class Luck:
         tables.require(BASE_FEATURES, "the controlled score")
         self.recursion = recursion = PacketRecursion(tables)
         self._lengths = [end - start for start, end in pairwise([0, *block_ends(episodes, played.slots)])]
-        states, choices = recursion.states, np.arange(len(recursion.choice_move))
-        kept = max(len(choices), len(self._lengths) * len(KINDS) * (len(tables.budgeted) + len(tables.targeted)), 1)
+        states, choices = recursion.states, len(recursion.choice_move)
+        kept = max(choices, len(self._lengths) * len(KINDS) * (len(tables.budgeted) + len(tables.targeted)), 1)
         if episodes * kept > MAX_COUNTED:
             raise TooLargeError(
                 f"{tables.scenario.name}: weighing the luck of {episodes:,} episodes takes {kept:,} numbers for each, "
@@ -60,9 +60,9 @@ class Luck:
         self.prices = np.append(node_prices[tables.budgeted], surplus_prices[tables.targeted])
 
         live, ends = len(recursion.entry), len(recursion.entry) + 1 + tables.num_flows
-        state = _matrix(recursion.choice_state, choices, (ends, len(choices)))
-        self._stay = _matrix(states.state_wait, np.arange(live), (ends, live))
-        self._succeed = _matrix(states.choice_next, choices, state.shape) - self._stay @ state[:live]
+        to = sparse.eye_array(ends, format="csc")
+        state, self._stay = to[:, recursion.choice_state], to[:, states.state_wait].tocsr()
+        self._succeed = (to[:, states.choice_next] - self._stay[:, recursion.choice_state]).tocsr()
         # The outputs of an attempt, of a packet that ends, and of a visit under the optimal policy.
         charged = np.column_stack([0 * policy.move_prices, policy.move_prices])
         earned = np.column_stack([tables.full_weight, surplus_prices])
@@ -70,11 +70,11 @@ class Luck:
         blocks = [[charged, Constraints(tables, limits=False).use, None], [earned, None, targets]]
         outputs = sparse.block_array(blocks, format="csr")
         self._of_attempt = outputs[recursion.choice_move].T
-        self._of_end = outputs[tables.num_moves :].T @ sparse.eye_array(tables.num_flows, ends, k=live + 1)
+        self._of_end = outputs[tables.num_moves :].T @ to[live + 1 :]
         self._of_visit = self._of_end + self._of_attempt @ (state * policy.choice_shares).T
         self._law = entry_law(states, tables)[:, None]
         self._playout = np.isin(recursion.state_flow, tables.playout_flows)[:, None]
-        self.totals = Totals(*map(np.zeros, (tables.num_flows, live, live, len(choices), live)))
+        self.totals = Totals(*map(np.zeros, (tables.num_flows, live, live, choices, live)))
         self._blocks: list[Floats] = []
         self._slots = 0  # of the present block
 
@@ -135,7 +135,3 @@ class Luck:
         present = np.zeros((live, episodes)) if present is None else present
         moved = np.zeros((ends, episodes)) if moved is None else moved
         return self._of_visit @ self.recursion.carry(self.optimum.policy.choice_shares, present, moved)
-
-
-def _matrix(rows: Array, columns: Array, shape: tuple[int, int], values: Floats | None = None) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(rows)) if values is None else values, (rows, columns)), shape)

@@ -48,14 +48,6 @@ class Calibration(NamedTuple):
     channel_values: list[Floats]  # for each channel, what a slot in each state adds
 
 
-class Solved(NamedTuple):
-    """A window after both steps."""
-
-    window: Window
-    row_limit: Ints  # the limit of each of the first rows
-    priced: Priced
-
-
 def hindsight_bound(tables: Tables, clock: Clock, seed: int, windows: int | None) -> Answer:
     """Average as many windows as asked for, or as a fixed amount of work allows, or until the clock runs out."""
     if windows or clock.repeatable:
@@ -139,16 +131,17 @@ class Planner:
     def sample(self, calibration: Calibration, rng: np.random.Generator) -> float:
         """One window's bound a slot, less control variates of mean 0."""
         tables, drawn = self.tables, draw(self._batch, self.slots, rng, self._clock.check)
-        total = self._solve(drawn, calibration, rng).priced.total
-        total += float(self._seam * calibration.seam_prices @ tables.limit_peak)
+        _, _, priced = self._solve(drawn, calibration, rng)
+        total = priced.total + float(self._seam * calibration.seam_prices @ tables.limit_peak)
         luck = (drawn.arrivals.mean(axis=0) - self._queue_rate) @ calibration.arrival_values
-        for path, law, values in zip(
-            drawn.channels.T[:-1], tables.channel_law, calibration.channel_values, strict=True
-        ):
-            luck += values[path].mean() - law @ values
+        for channel, values in enumerate(calibration.channel_values):
+            luck += values[drawn.channels[:, channel]].mean() - tables.channel_law[channel] @ values
         return float(total / self.slots + calibration.prices @ self._means.capacity - luck)
 
-    def _solve(self, drawn: Draw, calibration: Calibration | None, rng: np.random.Generator) -> Solved:
+    def _solve(
+        self, drawn: Draw, calibration: Calibration | None, rng: np.random.Generator
+    ) -> tuple[Window, Ints, Priced]:
+        """The window with its outcomes revealed, the hard limit of each of its first rows, and its prices."""
         tables, means, window = self.tables, self._means, unfold(self.tables, drawn, self._clock.check)
         move, slot = window.choice_move, window.choice_slot
         inner = (slot >= self._seam) & (slot < self.slots)  # the other slots hold packets of two windows
@@ -171,7 +164,7 @@ class Planner:
 
         window, reward, rows = self._reveal_outcomes(window, reward, rows, inner, first.value, rng)
         start = np.pad(first.prices, (0, len(rows.capacity) - len(first.prices)))
-        return Solved(window, row_limit, minimise(window, reward, rows, start, self._unit, self._clock.check))
+        return window, row_limit, minimise(window, reward, rows, start, self._unit, self._clock.check)
 
     def _reveal_outcomes(
         self, window: Window, reward: Floats, rows: Rows, inner: np.ndarray, value: Floats, rng: np.random.Generator

@@ -1,5 +1,6 @@
 """`bound`: runs one method, or each that serves the scenario."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -91,7 +92,8 @@ def _tightest(
     tables: Tables, clock: Clock, only: Method | None = None, seed: int = 0, windows: int | None = None
 ) -> Bound:
     """Run the methods in turn, until one is attainable."""
-    runs = {"lp": _lp_bound, "exact": exact_bound, "hindsight": partial(hindsight_bound, seed=seed, windows=windows)}
+    hindsight = partial(hindsight_bound, seed=seed, windows=windows)
+    runs: dict[Method, Callable[..., Answer]] = {"lp": _lp_bound, "exact": exact_bound, "hindsight": hindsight}
     # Hindsight tightens nothing but hard limits.
     methods = [only] if only else [each for each in get_args(Method) if each != "hindsight" or tables.num_limits]
     best, faults, outcomes = None, [], {}

@@ -133,7 +133,7 @@ class FlowExplorer:
     def __init__(self, tables: Tables, flow: int, caps: Floats, stages: list[Stage], check: Check) -> None:
         self._tables, self._flow, self._check = tables, tables.scenario.flows[flow], check
         self._queues = queues = np.flatnonzero(tables.queue_flow == flow)
-        self._moves = moves = np.flatnonzero(np.isin(tables.move_queue, queues))
+        self._moves = moves = np.flatnonzero(tables.move_flow == flow)
         self._caps = caps[queues]
         self._stages = [stage._replace(rate=stage.rate[flow], chances=stage.chances[:, moves]) for stage in stages]
 

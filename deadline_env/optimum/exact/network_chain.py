@@ -129,7 +129,7 @@ class NetworkChain:
         tables.require(BASE_FEATURES, "the exact solver")
         self.tables, self._check = tables, check
         self.followed = np.setdiff1d(tables.flow_channel[flows], NO_CHANNEL)
-        on_links = tables.move_channel[np.isin(tables.queue_flow[tables.move_queue], flows)]
+        on_links = tables.move_channel[np.isin(tables.move_flow, flows)]
         self.channels = np.setdiff1d(on_links, np.append(self.followed, NO_CHANNEL))
         stages = stages_of(tables, self.followed, self.channels, most_states)
         chains = explore(tables, flows, stages, most_states, most_pairs, check)
@@ -210,9 +210,8 @@ class NetworkChain:
             taken, change = odds * visits, -visits
             left = [stage.remainders(pairs[..., stage.columns], taken[..., stage.columns]) for stage in self.stages]
             for now, then, chance, matrices in steps:
-                change[:, self.stages[then].columns] += chance * _along_axes(matrices, left[now]).reshape(
-                    len(visits), -1
-                )
+                entering = _along_axes(matrices, left[now]).reshape(len(visits), -1)
+                change[:, self.stages[then].columns] += chance * entering
             if np.maximum(np.abs(change) - SETTLED / 10 * visits, 0).sum() <= settled:
                 break
             visits += DAMPING * change

@@ -64,9 +64,8 @@ class ExactPolicy:
         counts = drop_surplus(counts, self._caps, tables.queue_wait)
         channel_states = _rows("channel_states", channel_states, batch, tables.channel_states.astype(float))
         flow_buffers = np.zeros((len(counts), tables.num_flows), np.int64)
-        flow_buffers[:, tables.playout_flows] = _rows(
-            "buffers", buffers, batch, np.full(len(tables.playout_flows), np.inf)
-        )
+        any_level = np.full(len(tables.playout_flows), np.inf)
+        flow_buffers[:, tables.playout_flows] = _rows("buffers", buffers, batch, any_level)
         stage_of, row = (self._joint(channel_states, channels) for channels in (network.followed, network.channels))
         draws = np.zeros(len(counts))
         if self.takes_turns:
