@@ -12,7 +12,7 @@ from deadline_env import OptionError, TooLargeError, UnsupportedScenarioError, b
 from deadline_env.optimum import SolverError
 from deadline_env.optimum.bounds import clock, exact as exact_method, hindsight, methods, repeatable_bound
 from deadline_env.optimum.exact import exploration
-from tests.optimum.rare_scenarios import KINDS, checkable, falls_short
+from tests.optimum.rare_scenarios import checkable, falls_short
 from tests.optimum.support import EXPECTED, flow, one_link
 from tests.reference.plain_lp import plain_optimum
 from tests.reference.random_scenarios import FEATURES, QUICK, load, random_scenario, scenarios
@@ -112,10 +112,12 @@ def test_a_rare_valuable_flow_widens_the_interval():
 
 
 def test_the_interval_holds_where_events_are_rare_or_slow(short_windows):
-    """A sample of `python -m perf.bounds`. At a rate of 2.5%, 3 or more of 24 would be too low once in 50 samples."""
-    cases = [checkable(kind, seed) for kind in KINDS[:-1] for seed in range(4)]
-    found = [bound(scenario, "hindsight", windows=4, seed=seed) for seed, (scenario, _) in enumerate(cases)]
-    assert sum(falls_short(each, reached) for each, (_, reached) in zip(found, cases, strict=True)) <= 2
+    """A sample of `python -m perf.bounds`. At a rate of 2.5%, 4 or more of 36 would be too low once in 80 samples."""
+    low = 0
+    for kind, seed in product(("rare packets", "hidden bursts", "slow channel"), range(12)):
+        scenario, reached = checkable(kind, seed)
+        low += falls_short(bound(scenario, "hindsight", windows=4, seed=seed), reached)
+    assert low <= 3
 
 
 def test_an_estimate_that_its_windows_cannot_support_is_no_last_resort(monkeypatch, short_windows):
