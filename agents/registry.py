@@ -9,6 +9,8 @@ from deadline_env.errors import AgentError, did_you_mean
 
 SPECS: dict[str, AgentSpec] = {}
 ON_FAMILIES: dict[str, Any] = {"trains_on": "families", "observation_mode": "graph", "division": "structure"}
+BY_NODE: dict[str, Any] = {"view": "local", "action_modes": ()}  # the mode follows the scenario or the settings
+NODE_SETTINGS = "local.settings:NodePPOSettings"
 
 
 def _add(name: str, learner: str, settings: str, summary: str, **fields: Any) -> None:
@@ -44,6 +46,16 @@ _add(
     "packet_ac.settings:PacketSettings",
     "Our actor-critic, which credits each packet and learns the prices",
     division="structure",
+)
+_add("ippo", "local.node_ppo:IPPO", NODE_SETTINGS, "PPO shared by the nodes, with a local critic", **BY_NODE)
+_add("mappo", "local.node_ppo:MAPPO", NODE_SETTINGS, "PPO shared by the nodes, with a central critic", **BY_NODE)
+_add(
+    "packet-ppo",
+    "local.packet_ppo:PacketPPO",
+    "local.settings:PacketPPOSettings",
+    "Our PPO in which each packet is an agent, and pays its node's price",
+    division="structure",
+    **BY_NODE,
 )
 _add(
     "graph-ppo",

@@ -24,6 +24,7 @@ ROWS = {
     "ppo": "perf.learners:ppo",
     "ppo-speed": "perf.learners:ppo_speed",
     "packet-ac": "perf.learners:packet_ac",
+    "local-learners": "perf.local_learners:speed",
     "graph-ppo": "perf.learners:graph_ppo",
     "generalist": "perf.learners:generalist",
     "start": "perf.workloads:start",

@@ -24,6 +24,9 @@ SHORT_RUNS = {
     "ppo-priority": ("shared-source", 40_000),
     "sac": ("shared-source", 20_000),
     "packet-ac": ("shared-source", 20_000),
+    "ippo": ("shared-source", 80_000),
+    "mappo": ("shared-source", 80_000),
+    "packet-ppo": ("shared-source", 60_000),
 }
 
 

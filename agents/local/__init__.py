@@ -1,0 +1,1 @@
+"""Learners whose nodes act alone: packet-ppo, ippo and mappo."""
