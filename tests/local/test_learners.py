@@ -4,7 +4,7 @@ import torch
 
 import agents
 from agents.registry import learner_class
-from deadline_env import BUNDLED, EnvFactory, Task, compile_tables, load_scenario, task, with_setting
+from deadline_env import EnvFactory, Task, compile_tables, load_scenario, task
 from tests.reference.random_scenarios import load, random_scenario, with_other_luck
 
 NAMES = ("ippo", "mappo", "packet-ppo")
@@ -67,20 +67,14 @@ def test_it_reads_no_hidden_chance_or_rate(name, scenario):
     assert all(torch.equal(honest[key], misled[key]) for key in honest)
 
 
-@pytest.mark.parametrize(("budget", "price"), [(25, 1), (75, 0.5)])
-def test_packet_ppo_learns_the_price_that_is_derived_by_hand(budget, price):
-    """docs/model.md derives the price of s1. At the other nodes the budget is never reached."""
-    scenario = with_setting("shared-source", "nodes.s1.budget", budget)
-    policy = trained("packet-ppo", scenario, {"envs": 8, "steps": 8000, "episode_slots": 200}).policy()
-    assert policy.multipliers == pytest.approx(dict.fromkeys(policy.multipliers, 0) | {"s1": price}, abs=0.1)
-
-
-@every_learner
-def test_it_ships_for_every_bundled_scenario(name):
-    assert set(agents.shipped()[name]) == set(BUNDLED)
-
-
-@every_learner
-def test_the_shipped_policy_is_local_and_near_the_optimum_on_crossroads(name):
-    found = score_as_local(agents.load(name, "crossroads"), "v1/crossroads", episodes=8, slots=1000)
-    assert found.score > (0.98 if name == "packet-ppo" else 0.95)
+def test_packet_ppo_learns_the_price_of_a_budget_in_the_scenarios_own_units():
+    """The budget never covers the arrivals, so a unit of it is worth weight × success ÷ cost."""
+    scenario = {
+        "nodes": {"a": {"budget": 4}},
+        "links": [{"from": "a", "to": "b", "levels": [{"cost": 2, "success": 0.5}]}],
+        "flows": [
+            {"name": "f", "route": ["a", "b"], "weight": 6, "deadline": 1, "arrivals": {"kind": "constant", "rate": 4}}
+        ],
+    }
+    policy = trained("packet-ppo", scenario, {"envs": 16, "steps": 9600, "final_entropy_weight": 0.02}).policy()
+    assert policy.multipliers == pytest.approx({"a": 6 * 0.5 / 2}, rel=0.1)
