@@ -12,6 +12,6 @@ __version__ = "0.1.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 # `import *` should neither load torch nor need an extra.
-__all__ = [name for name in __all__ if name not in ("make_sb3_env", "parallel_env")]
+__all__ = [name for name in __all__ if name not in ("jax", "make_sb3_env", "parallel_env")]
 
 register_envs()

@@ -1,4 +1,5 @@
 # The public names. Editors and type checkers read this file, and so does the lazy import.
+from . import jax as jax
 from .benchmark import Task as Task, task as task, tasks as tasks
 from .errors import (
     ActionError as ActionError,

@@ -41,7 +41,7 @@ def test_the_graph_policy_learns_on_meshes(run):
 
 
 def test_every_example_has_a_test():
-    tests = Path(__file__).read_text()
+    tests = "".join(path.read_text() for path in (Path(__file__), *EXAMPLES.parent.glob("tests/stacks/*/test_*.py")))
     names = [path.name for path in EXAMPLES.glob("*.py")]
     assert names
     assert [name for name in names if f'"{name}"' not in tests] == []
