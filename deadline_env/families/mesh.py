@@ -1,4 +1,4 @@
-"""Random wireless meshes. docs/unseen.md gives the recipe in words.
+"""Random wireless meshes.
 
 A network must come out the same on every machine and release. So it uses only arithmetic, sums in a fixed order, and
 `random.Random.random`, whose sequence Python promises to keep.

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from deadline_env.compiled import lean_kernel
+from deadline_env.compiled import lean_kernel, prefetch, row
 from deadline_env.errors import ActionError, AgentError, TooLargeError
 from deadline_env.interfaces.common import action_box, node_action_space, tagged_spaces
 from deadline_env.limits import MAX_BATCH_CELLS
@@ -63,9 +63,9 @@ class NodeLayout:
         senders, first_move, move_row = np.unique(tables.move_node, return_index=True, return_inverse=True)
         self.nodes = tuple(tables.node_names[node] for node in senders)
 
-        # Element _source[i] of the network's observation is shown to node row[i] as its element column[i].
+        # Element _source[i] of the network's observation is shown to node viewer[i] as its element column[i].
         seen = [whole.node_indices(node) for node in senders]
-        self._source, row = np.concatenate(seen), np.repeat(np.arange(len(seen)), [*map(len, seen)])
+        self._source, viewer = np.concatenate(seen), np.repeat(np.arange(len(seen)), [*map(len, seen)])
         own_move = np.arange(tables.num_moves) - first_move[move_row]
         column, shown, move_column = self._columns(tables, whole, seen, own_move)
         self.identity = slice(shown, shown + len(senders) * bool(identity))
@@ -77,7 +77,7 @@ class NodeLayout:
             )
 
         self.observation_index = np.full((len(senders), size), PADDING)
-        self.observation_index[row, column] = self._source
+        self.observation_index[viewer, column] = self._source
         self.action_index = np.full((len(senders), moves), PADDING)
         self.action_index[move_row, move_column] = np.arange(tables.num_moves)
         self.observation_mask, self.action_mask = self.observation_index >= 0, self.action_index >= 0
@@ -88,7 +88,7 @@ class NodeLayout:
             self._own_choice[move_row, move_column + 1] = own_move + 1
         self._move_queue, self._move_row = tables.move_queue, move_row
         self._move_cell = move_row * self.action_mask.shape[1] + move_column + self._chooses
-        self._cell = row * size + column
+        self._cell = viewer * size + column
         self._identity_cell = np.arange(self.identity.stop - shown) * (size + 1) + shown
 
         low, high = np.zeros(size, np.float32), np.ones(size, np.float32)
@@ -125,9 +125,9 @@ class NodeLayout:
         """
         whole = self._checked(observation)
         shape = *whole.shape[:-1], *self.observation_mask.shape
-        own = np.zeros(shape, np.float32) if out is None else np.require(out.reshape(shape), np.float32, "CW")
+        own = np.empty(shape, np.float32) if out is None else np.require(out.reshape(shape), np.float32, "CW")
         rows = own.reshape(-1, self.observation_mask.size)
-        _copy_columns(whole.reshape(len(rows), whole.shape[-1]), self._source, rows, self._cell)
+        _scatter(whole.reshape(len(rows), whole.shape[-1]), self._source, rows, self._cell)
         rows[:, self._identity_cell] = 1
         return own
 
@@ -144,9 +144,9 @@ class NodeLayout:
             AgentError: The observation has another size.
         """
         whole = self._checked(observation)
-        masks = np.zeros((*whole.shape[:-1], *self.action_mask.shape), bool)
-        rows = masks.reshape(-1, self.action_mask.size)
-        _copy_columns(whole.reshape(len(rows), whole.shape[-1]), self._move_queue, rows, self._move_cell)
+        masks = np.empty((*whole.shape[:-1], *self.action_mask.shape), bool)
+        rows = masks.view(np.int8).reshape(-1, self.action_mask.size)
+        _scatter((whole > 0).view(np.int8).reshape(len(rows), whole.shape[-1]), self._move_queue, rows, self._move_cell)
         masks[..., 0] |= self._chooses
         return masks
 
@@ -183,7 +183,12 @@ class NodeLayout:
         nodes, width = self.action_mask.shape
         if self._chooses:
             return self._own_choice[np.arange(nodes), checked_choices(actions, envs, self.nodes, np.full(nodes, width))]
-        joined = self.join(by_node(actions, envs, self.nodes, width))
+        own = by_node(actions, envs, self.nodes, width)
+        if own.dtype == np.float32 and own.flags.carray:
+            joined = np.empty((envs, len(self._move_cell)), np.float32)
+            _gather(own.reshape(envs, nodes * width), self._move_cell, joined)
+        else:
+            joined = self.join(own)
         if not np.isfinite(joined).all():
             env, move = np.argwhere(~np.isfinite(joined))[0]
             fault = "NaN" if np.isnan(joined[env, move]) else "infinite"
@@ -283,10 +288,25 @@ def _network_layout(tables: Structure) -> tuple[ObservationLayout, Box]:
 
 
 @lean_kernel
-def _copy_columns(source: Array, columns: Ints, target: Array, to: Ints) -> None:
-    for row in range(len(source)):
+def _scatter(source: Array, columns: Ints, target: Array, to: Ints) -> None:
+    """Fill each row of `target` with zeros, and then with these columns, while it is still in the cache."""
+    for env in range(len(source)):
+        whole, padded = row(source, env, source.shape[1]), row(target, env, target.shape[1])
+        for cell in range(target.shape[1]):
+            padded[cell] = 0
         for item in range(len(columns)):
-            target[row, np.uint64(to[item])] = source[row, np.uint64(columns[item])]  # unsigned, so never wrapped
+            padded[to[item]] = whole[columns[item]]
+
+
+@lean_kernel
+def _gather(source: Array, columns: Ints, target: Array) -> None:
+    """Padding keeps the processor from guessing what comes next, so the next env's columns are asked for early."""
+    for env in range(len(source)):
+        padded, whole = row(source, env, source.shape[1]), row(target, env, len(columns))
+        following = row(source, min(env + 1, len(source) - 1), source.shape[1])
+        for item in range(len(columns)):
+            prefetch(following, columns[item])
+            whole[item] = padded[columns[item]]
 
 
 def _distinct_moves(tables: Structure) -> tuple[list[Sequence[int]], Ints]:

@@ -177,8 +177,9 @@ class Batch:
 
     def keep_local_rewards(self) -> None:
         """From the next `step` on, `local_rewards.last` has each node's part of the reward."""
-        self.keep_traffic()
         self.local_rewards = LocalRewards(self.tables, self.num_envs)
+        if self.local_rewards.needs_traffic:
+            self.keep_traffic()
 
     def count_in(self, address: Address) -> None:
         """From now on, this batch and its copies add what they play to a tally."""

@@ -24,6 +24,8 @@ class LocalRewards:
 
     Attributes:
         last: (envs, nodes) of the latest step.
+        parts: Of each move's successes, of each budget's penalty, and of each target's charge.
+        needs_traffic: Whether several nodes can deliver one flow. Otherwise a flow's deliveries tell who made them.
     """
 
     def __init__(self, tables: Structure, envs: int) -> None:
@@ -36,12 +38,18 @@ class LocalRewards:
             _equal_parts([column_of.get(node, everyone) for node in tables.budgeted.tolist()]),
             _equal_parts([np.unique(column[final[flow == each]]).tolist() for each in tables.targeted]),
         )
-        self.last = np.zeros((envs, len(senders)))
+        flows, nodes = np.unique([flow, column[final]], axis=1)
+        self._by_flow = Parts(count=len(flows), index=flows, node=nodes, weight=tables.full_weight[flows])
+        self.last, self.needs_traffic = np.zeros((envs, len(senders))), len(set(flows)) < len(flows)
 
     def update(self, sim: Simulation, delivered: Ints, usage: Floats) -> None:
-        """Take in a step of a batch that keeps its traffic."""
+        """Take in a step of a batch, which keeps its traffic if that is needed."""
         self.last = np.zeros(self.last.shape)
-        _split(*self.parts, sim, delivered, usage, self.last)
+        by_move, *charges = self.parts
+        if self.needs_traffic:
+            _split(by_move, *charges, sim, sim.details.successes.reshape(len(usage), -1), delivered, usage, self.last)
+        else:
+            _split(self._by_flow, *charges, sim, delivered, delivered, usage, self.last)
 
 
 def _equal_parts(payers: list[list[int]]) -> Parts:
@@ -52,14 +60,20 @@ def _equal_parts(payers: list[list[int]]) -> Parts:
 
 @lean_kernel
 def _split(
-    deliveries: Parts, budgets: Parts, targets: Parts, sim: Simulation, delivered: Ints, usage: Floats, rewards: Floats
+    deliveries: Parts,
+    budgets: Parts,
+    targets: Parts,
+    sim: Simulation,
+    successes: Ints,
+    delivered: Ints,
+    usage: Floats,
+    rewards: Floats,
 ) -> None:
     for env in range(len(rewards)):
         if sim.slots[env] == 0:  # it was reset in place of a step
             continue
         for part in range(deliveries.count):
-            successes = sim.details.successes[env * sim.network.moves + deliveries.index[part]]
-            rewards[env, deliveries.node[part]] += deliveries.weight[part] * successes
+            rewards[env, deliveries.node[part]] += deliveries.weight[part] * successes[env, deliveries.index[part]]
         for part in range(budgets.count):
             at = budgets.index[part]
             excess = usage[env, sim.budgets.node[at]] - sim.budgets.budget[at]
