@@ -4,6 +4,18 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PACKAGES = deadline_env baselines agents deadline_bench
 
+# What test-fast runs: every docstring's example, the released interface, and the quick tests of each part.
+FAST_PATHS = \
+	tests/released/test_interface.py tests/manual/test_docstrings.py tests/tables tests/tasks/test_tasks.py \
+	tests/scenario/test_edits.py tests/scenario/test_faults.py tests/scenario/test_saving.py \
+	tests/simulator/test_reproducible.py::test_trajectories_are_those_behind_the_published_results \
+	tests/optimum/test_prices.py tests/evaluation/test_episodes.py tests/interfaces/test_gymnasium.py \
+	tests/baselines/test_heuristics.py tests/baselines/test_released.py tests/packet_ac/test_parts.py \
+	tests/learning/test_settings.py tests/runner/test_results.py tests/runner/test_suites.py \
+	tests/report/test_standings.py \
+	$(PACKAGES)
+PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
 # What test-oldest and test-newest run: every docstring's example, the pinned trajectories, and each command.
 # The packages come last, or pytest would import their modules twice. Videos need moviepy, which we do not declare.
 MAIN_PATHS = \
@@ -24,7 +36,7 @@ TEST_TOOLS = hypothesis pandas pytest
 # Other libraries that we work with, whose requirements clash with each other's. `STACKS=NAME` picks one.
 STACKS ?= $(patsubst tests/stacks/%/requirements.txt,%,$(wildcard tests/stacks/*/requirements.txt))
 
-.PHONY: run test test-oldest test-newest test-stacks lint docs perf
+.PHONY: run test test-fast test-oldest test-newest test-stacks lint docs perf
 
 run: $(VENV)/installed
 	$(BIN)/deadline-bench demo
@@ -32,7 +44,10 @@ run: $(VENV)/installed
 # Many tests start a Python, and where that writes no bytecode, each would compile the packages again.
 test: $(VENV)/installed-test
 	$(BIN)/python -m compileall -q $(PACKAGES)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+test-fast: $(VENV)/installed-test
+	$(PYTEST) $(FAST_PATHS)
 
 # Each `name>=version` in pyproject.toml is installed as `name==version`, so a bound that cannot be met fails.
 # JAX and TorchRL come last, since they need a newer SciPy and a newer torch than our lower bounds.

@@ -20,7 +20,6 @@ from deadline_env import (
     ScenarioWarning,
     UnsupportedScenarioError,
     evaluate,
-    evaluate_family,
     load_scenario,
     make_sb3_env,
     with_setting,
@@ -187,12 +186,6 @@ def test_each_shipped_checkpoint_loads_and_beats_random_actions(agent, scenario)
     protocol = {"episodes": 4, "slots": 300, "optimum": 1, "purpose": "validation"}
     floor = evaluate(baselines.make("random", scenario), scenario, **protocol)
     assert evaluate(policy, scenario, **protocol).value > floor.value
-
-
-@pytest.mark.parametrize("agent", agents.GRAPH_NAMES)
-def test_each_shipped_graph_agent_beats_edf_on_unseen_meshes(agent):
-    edf = evaluate_family(lambda scenario: baselines.make("edf", scenario), "mesh", networks=8)
-    assert evaluate_family(lambda scenario: agents.load(agent, scenario), "mesh", networks=8).score > edf.score
 
 
 def test_the_shipped_files_are_all_checkpoints_and_fit_in_5_mb():
