@@ -41,7 +41,8 @@ def test_the_graph_policy_learns_on_meshes(run):
 
 
 def test_every_example_has_a_test():
-    tests = "".join(path.read_text() for path in (Path(__file__), *EXAMPLES.parent.glob("tests/stacks/*/test_*.py")))
+    others = (*EXAMPLES.parent.glob("tests/stacks/*/test_*.py"), *EXAMPLES.parent.glob("tests/examples/test_*.py"))
+    tests = "".join(path.read_text() for path in (Path(__file__), *others))
     names = [path.name for path in EXAMPLES.glob("*.py")]
     assert names
     assert [name for name in names if f'"{name}"' not in tests] == []
