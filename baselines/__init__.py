@@ -1,4 +1,4 @@
-"""Reference agents: `baselines.make("edf", scenario)`. docs/baselines.md gives each rule."""
+"""Reference agents: `baselines.make("edf", scenario)`. docs/baselines.md describes each."""
 
 from baselines.registry import HEURISTICS, SPECS, make
 

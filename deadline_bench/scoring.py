@@ -29,9 +29,11 @@ def named_task(where: Any) -> "Task | None":
 
 
 def scenario_of(where: Any) -> Any:
-    """A task's scenario, for what does not depend on how it is scored. Anything else stays as it is."""
+    """A task's scenario or its family's name, for what does not score. Anything else stays as it is."""
     task = named_task(where)
-    return task.scenario if task else where
+    if not task:
+        return where
+    return task.scenario.name if isinstance(task.scenario, deadline_env.Family) else task.scenario
 
 
 def task_for(where: Any) -> "Task":
@@ -67,8 +69,8 @@ def task_fields(on_task: Any) -> dict[str, Any]:
     return {"task": on_task and on_task.task, "task_score": on_task and on_task.score}
 
 
-def reference_name(attainable: bool) -> str:
-    return "optimum" if attainable else "upper bound"
+def reference_name(attainable: bool, estimated: bool = False) -> str:
+    return "optimum" if attainable else "estimated " * estimated + "upper bound"
 
 
 def format_interval(interval: tuple[float, float]) -> str | None:
@@ -84,7 +86,7 @@ def print_score(agent: str, scenario: str, found: "Evaluation", on_task: "Evalua
     protocol = f"{found.episodes:,} × {found.slots:,} slots{'' if found.pooled else ' as lives'}, seed {found.seed}"
     remarks = ", local view" * (found.view == "local") + ". This is the leaderboard's number" * found.comparable
     remarks += ". Over the LP's value, and not to be compared with the above" * bool(on_task)
-    reference = "optimum (attainable)" if found.attainable else "upper bound"
+    reference = reference_name(found.attainable, found.estimated) + " (attainable)" * found.attainable
     print_table(
         f"{agent} on {scenario}: {protocol}, {actions} actions in {found.action_mode} mode{remarks}",
         ["controlled score" if found.estimator == "controlled" else "score", "95% interval", "value", reference],

@@ -14,6 +14,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "docs.extensions.api_pages",
+    "docs.extensions.limit_tables",
     "docs.extensions.mathml",
     "docs.extensions.navigation",
     "docs.extensions.scenario_pages",
@@ -37,8 +38,7 @@ default_role = "literal"
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints = "none"  # api_pages.py writes them in a shorter form
 autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
 python_use_unqualified_type_names = True

@@ -1,13 +1,12 @@
 """A black-box agent, which learns from rewards alone: python examples/black_box.py
 
-deadline-bench run examples/black_box.py:make --suite v1         # its rank among the published agents
-deadline-bench explain examples/black_box.py:make crossroads     # where it loses
+deadline-bench run examples/black_box.py:make --suite v2           # its rank among the published agents
+deadline-bench explain examples/black_box.py:make v2/crossroads    # where it loses
 """
 
 import numpy as np
 
 import deadline_env
-from deadline_env.interfaces.divisions import EnvFactory
 
 GENERATIONS, CANDIDATES, ELITE, SLOTS = 20, 48, 8, 150
 
@@ -16,7 +15,6 @@ class FixedPriorities:
     """The same score for each move in every slot."""
 
     action_mode = "priority"  # the action ranks the moves, and the env keeps the budgets and hard limits
-    training_steps = GENERATIONS * CANDIDATES * SLOTS
 
     def __init__(self, scores):
         self.scores = scores
@@ -42,5 +40,6 @@ def make(make_env, seed):
 make.division = "black-box"  # so it is handed a way to make envs, and nothing of the scenario
 
 if __name__ == "__main__":
-    agent = make(EnvFactory("crossroads", make.division), seed=0)
-    print(f"score {deadline_env.evaluate(agent, 'crossroads', slots=2000).score:.3f}")
+    task = deadline_env.task("v2/crossroads")
+    agent = make(task.envs(make.division), seed=0)
+    print(f"score {task.evaluate(agent).score:.3f}")

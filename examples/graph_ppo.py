@@ -1,7 +1,9 @@
-"""One policy for every network, from Stable-Baselines3's PPO: python examples/graph_ppo.py
+"""One policy for every network, from Stable-Baselines3's PPO: python examples/graph_ppo.py [TASK]
 
 deadline-bench run examples/graph_ppo.py:make --suite unseen    # its rank among the published agents
 """
+
+import sys
 
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
@@ -24,6 +26,6 @@ make.division = "structure"
 make.generalises = True  # so it trains once, on the families' training split
 
 if __name__ == "__main__":
-    model = make(deadline_env.EnvFactory("mesh+mesh-peak", make.division), seed=0)
-    print(f"score {deadline_env.evaluate_family(model, 'mesh', networks=8).score:.3f} on unseen meshes")
-    print(f"score {deadline_env.evaluate(model, 'abilene', episodes=4, slots=1000).score:.3f} on abilene")
+    task = deadline_env.task(sys.argv[1] if len(sys.argv) > 1 else "unseen/mesh")
+    model = make(task.envs(make.division), seed=0)
+    print(f"score {task.evaluate(model).score:.3f} on {task.name}")

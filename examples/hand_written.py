@@ -1,6 +1,6 @@
 """A hand-written agent: python examples/hand_written.py
 
-It also plays from the command line: deadline-bench evaluate examples/hand_written.py:MostValuable abilene
+It also plays from the command line: deadline-bench evaluate examples/hand_written.py:MostValuable v2/abilene
 """
 
 import numpy as np
@@ -24,6 +24,6 @@ class MostValuable:
 
 
 if __name__ == "__main__":
-    result = deadline_env.evaluate(MostValuable("crossroads"), "crossroads")
+    result = deadline_env.task("v2/crossroads").evaluate(MostValuable("crossroads"))
     low, high = result.interval
     print(f"score {result.score:.3f}, 95% interval {low:.3f} to {high:.3f}")

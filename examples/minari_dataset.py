@@ -33,4 +33,4 @@ actions = np.concatenate([episode.actions for episode in dataset])
 weights = np.linalg.lstsq(observations, actions, rcond=1e-4)[0]
 recovered = dataset.recover_environment().unwrapped.scenario
 print(f"{dataset.total_steps:,} steps on {recovered.name}")
-print(f"score {deadline_env.evaluate(lambda seen: seen @ weights, recovered, slots=2000).score:.3f}")
+print(f"score {deadline_env.task(recovered).evaluate(lambda seen: seen @ weights).score:.3f}")

@@ -24,4 +24,4 @@ while env.agents:
 print(f"nodes {', '.join(env.possible_agents)} earned {team_return:.0f} in one episode")
 
 agent = deadline_env.join_node_policies(policies, "crossroads")
-print(f"score {deadline_env.evaluate(agent, 'crossroads', slots=2000).score:.3f}")
+print(f"score {deadline_env.task('v2/crossroads').evaluate(agent).score:.3f}")

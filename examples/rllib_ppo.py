@@ -32,9 +32,9 @@ def act(observations):
     return outputs["action_dist_inputs"].chunk(2, dim=-1)[0].numpy()
 
 
-print(f"before training: {deadline_env.evaluate(act, 'crossroads', slots=2000).score:.3f}")
+print(f"before training: {deadline_env.task('v2/crossroads').evaluate(act).score:.3f}")
 for _ in range(iterations):
     algorithm.train()
-print(f"score {deadline_env.evaluate(act, 'crossroads', slots=2000).score:.3f}")
+print(f"score {deadline_env.task('v2/crossroads').evaluate(act).score:.3f}")
 algorithm.stop()
 ray.shutdown()

@@ -61,4 +61,4 @@ def act(observations):
     return means(torch.from_numpy(observations)).numpy()
 
 
-print(f"score {deadline_env.evaluate(act, 'crossroads', slots=2000).score:.3f}")
+print(f"score {deadline_env.task('v2/crossroads').evaluate(act).score:.3f}")

@@ -36,5 +36,5 @@ for generation, seed in enumerate(deadline_env.stream_seeds("training", 100, GEN
     if generation % 5 == 0:
         print(f"generation {generation}: mean reward {returns.mean() / SLOTS:.3f}")
 
-result = deadline_env.evaluate(lambda observations: act(mean, observations), "crossroads")
+result = deadline_env.task("v2/crossroads").evaluate(lambda observations: act(mean, observations))
 print(f"score {result.score:.3f}")

@@ -1,1 +1,1 @@
-"""Benchmarks. Run `python -m perf` from the root of the repository; docs/performance.md gives the method."""
+"""Benchmarks. Run `python -m perf` from the root of the repository; perf/README.md gives the method."""

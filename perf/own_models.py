@@ -58,8 +58,8 @@ def measure(scenario: str, envs: VecEnv, folder: Path) -> list[float]:
 
 
 if __name__ == "__main__":
-    print("trained with | scenario | in its own env | the model | its zip | bare network")
+    print("| trained with | scenario | in its own env | the model | its zip | bare network |\n" + "| --- " * 6 + "|")
     for name, (scenario, make) in ROWS.items():
         with tempfile.TemporaryDirectory() as folder:
             scores = measure(scenario, make(compile_tables(scenario)), Path(folder))
-        print(name, scenario, *(f"{score:.4f}" for score in scores), sep=" | ", flush=True)
+        print("|", " | ".join([name, scenario, *(f"{score:.4f}" for score in scores)]), "|", flush=True)

@@ -1,4 +1,4 @@
-"""The table of figures in docs/performance.md."""
+"""The table of figures in docs/evidence.md."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from pathlib import Path
 from deadline_env.files import write_atomically
 from perf.timing import Figure
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[1] / "docs" / "evidence.md"
 START, END = "<!-- figures:start -->\n", "<!-- figures:end -->"
 HEADER = ["| row | what | target | measured | detail |", "| --- | --- | --- | --- | --- |"]
 

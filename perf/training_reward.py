@@ -1,4 +1,4 @@
-"""What the training reward is worth: `python -m perf.training_reward` prints the table of docs/score.md."""
+"""What the training reward is worth: `python -m perf.training_reward` prints the table of docs/evidence.md."""
 
 import baselines
 from deadline_bench.training.run import curve_ceiling, mean_return

@@ -1,4 +1,4 @@
-"""The studies of docs/unseen.md: `python -m perf.unseen links networks transfer`, or any of them."""
+"""The studies of docs/evidence.md: `python -m perf.unseen links networks transfer`, or any of them."""
 
 import argparse
 import csv

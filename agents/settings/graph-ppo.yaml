@@ -1,4 +1,4 @@
-# Tuned on the validation split. docs/unseen.md says how.
+# Tuned on the validation split. docs/evidence.md says how.
 default:
   steps: 500_000
   family: mesh+mesh-peak

@@ -1,4 +1,4 @@
-# `scenarios` holds what differs for a bundled scenario. docs/training.md says how these were tuned.
+# `scenarios` holds what differs for a bundled scenario. docs/evidence.md says how these were tuned.
 default:
   steps: 1_500_000
   envs: 256

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from deadline_bench.scoring import reference_name
+
 if TYPE_CHECKING:
     from deadline_env.scenario.model import Scenario
     from deadline_env.suites.model import PinnedBound
@@ -51,9 +53,7 @@ def command(as_json: Annotated[bool, Option("--json", help="Print JSON.")] = Fal
 def _divisor(bound: "PinnedBound | None") -> str:
     if bound is None:
         return "each network's LP value"
-    return (
-        KNOWN if bound.attainable else "an estimated upper bound" if bound.method == "hindsight" else "an upper bound"
-    )
+    return KNOWN if bound.attainable else f"an {reference_name(False, bound.method == 'hindsight')}"
 
 
 def sizes(scenario: "Scenario") -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from deadline_bench.output import print_json, print_table
+from deadline_bench.scoring import reference_name
 from deadline_env.errors import AgentError, OptionError
 
 AGENTS_HELP = (
@@ -24,7 +25,7 @@ NEWER_SUITE = "This is suite v0. --suite v1 has less noisy scores and tighter bo
 def command(
     agents: Annotated[list[str] | None, typer.Argument(help=AGENTS_HELP, show_default=False)] = None,
     agent: Annotated[list[str] | None, typer.Option(help="The same as an argument.")] = None,
-    suite: Annotated[str, typer.Option(help="v1, unseen, v0, quick or a suite file.")] = "v0",
+    suite: Annotated[str, typer.Option(help="v2, v1, unseen, v0, quick or a suite file.")] = "v0",
     scenario: Annotated[
         list[str] | None,
         typer.Option(help="Only this task or scenario of the suite, or a scenario file. Repeat, or use commas."),
@@ -125,7 +126,8 @@ def _is_one(item: str) -> bool:
 def _print_results(out: Path, rows: list[dict[str, Any]]) -> None:
     groups = defaultdict(list)
     for row in rows:
-        groups[row["agent"], row["scenario"], "optimum" if row["attainable"] else "upper bound"].append(row)
+        reference = reference_name(row["attainable"], row["bound_method"] == "hindsight")
+        groups[row["agent"], row["scenario"], reference].append(row)
     table, has_task_scores = [], any(row["task_score"] is not None for row in rows)
     for (agent, scenario, reference), runs in groups.items():
         scores = [run["score"] for run in runs if run["status"] == "ok"]

@@ -104,7 +104,7 @@ def _print_points(points: "list[Point]", agents: list[str], measure: str) -> Non
     for point in points if agents else ():
         rows[point.at].append(getattr(point, measure))
     protocol = f": {measure} over {first.episodes:,} × {first.slots:,} slots, seed {first.seed}" if agents else ""
-    columns = [first.setting, reference_name(attainable), *agents]
+    columns = [first.setting, reference_name(attainable, any(point.estimated for point in points)), *agents]
     print_table(first.scenario + protocol, columns, rows.values())
 
 

@@ -52,7 +52,7 @@ class DamagedResultError(ResultError):
 
 
 class Result(BaseModel):
-    """One job's settings and outcome. docs/benchmark.md describes every field.
+    """One job's settings and outcome. docs/suites.md describes every field.
 
     Attributes:
         agent: Its name in the results. With `scenario` and the training `seed`, it names the job.

@@ -59,7 +59,7 @@ def warm_up(job: Job) -> None:
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):  # `execute` meets the same faults
         spec, task = job.agent.spec, solved(job.task)
         if not job.planned.networks:
-            task.evaluate(lambda batch: np.zeros((len(batch), task.tables.num_moves)), episodes=4, slots=1)
+            task.evaluate(lambda batch: np.zeros((len(batch), task.tables.num_moves)), episodes=4, slots=25)
         if spec.kind == "learned" and (task.pooled or spec.generalises) and spec.name not in _warm_learners:
             from deadline_bench.training import train
 

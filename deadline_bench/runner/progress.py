@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from deadline_bench.results import Result
+from deadline_bench.scoring import reference_name
 
 
 class Reporter:
@@ -37,7 +38,7 @@ class Reporter:
         self._done += 1
         self._bar.advance(self._task)
         if result.status == "ok":
-            reference = "optimum" if result.attainable else "upper bound"
+            reference = reference_name(result.attainable, bool(result.bound and result.bound.method == "hindsight"))
             outcome = f"{result.score:.4f} of the {reference} in {result.wall_seconds:.1f} s"
         else:
             outcome = f"{result.status}: {result.reason}"

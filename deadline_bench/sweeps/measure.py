@@ -41,6 +41,7 @@ class Point:
     value_high: float = math.nan
     status: Literal["ok", "skipped", "failed"] = "ok"
     reason: str = ""
+    estimated: bool = False  # whether `optimum` is a bound from random samples
 
 
 def sweep(
@@ -91,7 +92,17 @@ def sweep(
         if named and variant.digest() == base.digest():
             own = named
         best = own.solution if own.bound == "lp" else own.optimum
-        point = Point(base.name, setting, at, best.value, best.attainable, episodes, slots, seed)
+        point = Point(
+            base.name,
+            setting,
+            at,
+            best.value,
+            best.attainable,
+            episodes,
+            slots,
+            seed,
+            estimated=getattr(best, "estimated", False),
+        )
         if not agents:
             yield point
         for agent in agents:

@@ -65,6 +65,7 @@ class Evaluation:
             overspend as if the life had ended there.
         regret_errors: The standard error of each of those points.
         on_time: The share that was delivered of each flow's packets that were delivered or dropped, if any were.
+        estimated: Whether `optimum` is an upper bound that comes from random samples, and so is not proved.
         view: "local" if a task checked that each node acts on its own view alone.
         task: The name of the task that measured it, if one did.
         comparable: Whether the score may be set beside the leaderboard of that task.
@@ -98,6 +99,7 @@ class Evaluation:
     regret: tuple[tuple[int, float], ...] = ()
     regret_errors: tuple[float, ...] = ()
     on_time: dict[str, float] = field(default_factory=dict)
+    estimated: bool = False
     view: View = "central"
     task: str | None = None
     comparable: bool = False
@@ -266,6 +268,7 @@ def score(
         target=dict(zip(targeted, tables.target_ratio[tables.targeted].tolist(), strict=True)),
         delivery_ratio=dict(zip(targeted, ratio.tolist(), strict=True)),
         on_time={flow: float(kept / (kept + lost)) for flow, kept, lost in ends if kept + lost > 0},
+        estimated=getattr(optimum, "estimated", False),
         pooled=pooled,
         regret=tuple((slot, float(slot * (1 - own.mean() / scale))) for slot, own in course.items()),
         regret_errors=standard_errors([slot * own / scale for slot, own in course.items()]),

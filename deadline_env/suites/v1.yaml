@@ -1,4 +1,4 @@
-# Each bound is the answer of `deadline-bench bound SCENARIO`; docs/bounds.md gives the commands.
+# Each bound is the answer of `deadline-bench bound SCENARIO`; `python -m perf.bounds --only pinned` checks them.
 # Frozen: a change to a scenario, a bound or the measure is a new suite.
 version: 1
 name: v1

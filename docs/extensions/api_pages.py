@@ -1,18 +1,38 @@
 """A page of docstrings for each package that has public names, listed on api.md."""
 
 import inspect
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
 from types import ModuleType
+from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.util.typing import stringify_annotation
 
 from docs.extensions import fill_folder, toctree
 
 PACKAGES = ("deadline_env", "baselines", "agents", "deadline_bench")
 INTERNAL = ("deadline_env.compiled",)  # its names serve our own compiled code, and may change
+# What the guides use, and what tasks have replaced.
+EVERYDAY = ("task", "tasks", "make_sb3_env", "node_vector_env", "parallel_env", "SafetyWrapper", "stream_seeds")
+EVERYDAY += ("with_wrappers", "graph_column", "solve", "make", "load", "GraphPolicy", "run", "load_report")
+EVERYDAY += ("write_report", "UnsupportedScenarioError")
+REPLACED = ("evaluate", "explain", "evaluate_family")
+# Patterns in a type, in order, and the words that replace them.
+PLAIN_TYPES = {
+    r"\b(?:[a-z_]\w*\.)+(?=\w)|ForwardRef|['\"]": "",
+    r"ndarray\[tuple\[[^]]*\], dtype\[\w+\]\]|NDArray\[\w+\]|\bndarray\b": "array",
+    r"PathLike\[str\]": "path",
+    r"Mapping\[str, Any\]": "dict",
+    r"str \| path \| dict \| Scenario( \| Tables)?|TablesLike|ScenarioLike": "scenario",
+    r"( \| str \| dict)? \| Family(Like)?\b": " | family",
+    r"Callable\[\[.*?\], \w+\]|Callable\[\.\.\., \w+\]": "function",
+    r"Literal\[([^]]*)\]": r"one of \1",
+}
 FOLDER = "generated/api"
 
 
@@ -64,14 +84,40 @@ def write_pages(app: Sphinx) -> None:
 
 
 def list_pages(app: Sphinx, page: str, source: list[str]) -> None:
-    if page == "api":
-        api = public_api()
-        for package, members in api.items():
-            names = ", ".join(f"{{py:obj}}`~{package}.{name}`" for name in members)
-            source[0] += f"\n## [{package}]({FOLDER}/{package}.rst)\n\n{names}\n"
-        source[0] += toctree(f"{FOLDER}/{package}" for package in api)
+    if page != "api":
+        return
+    api = public_api()
+    links = {(package, name): f"{{py:obj}}`{package}.{name}`" for package, members in api.items() for name in members}
+
+    def take(names: tuple[str, ...]) -> str:
+        return "".join(f"\n- {links.pop(key)}" for name in names for key in list(links) if key[1] == name)
+
+    everyday, replaced = take(EVERYDAY), take(REPLACED)
+    source[0] += f"\n## What most programs need\n{everyday}\n\n## What they return, and tools for special needs\n"
+    for package in api:
+        names = ", ".join(link.replace("`", "`~", 1) for (owner, _), link in links.items() if owner == package)
+        source[0] += f"\n[{package}]({FOLDER}/{package}.rst): {names}\n"
+    source[0] += f"\n## Kept for old programs\n\nThese do not give the leaderboard's number. Use a task.\n{replaced}\n"
+    source[0] += toctree(f"{FOLDER}/{package}" for package in api)
+
+
+def plain_type(annotation: object) -> str:
+    text = annotation if isinstance(annotation, str) else stringify_annotation(annotation, "fully-qualified")
+    for pattern, words in PLAIN_TYPES.items():
+        text = re.sub(pattern, words, text)
+    return text
+
+
+def add_types(app: Sphinx, what: str, name: str, value: Any, options: object, lines: list[str]) -> None:
+    """Give each documented argument its type."""
+    with suppress(TypeError, ValueError):  # it has no signature
+        for key, parameter in inspect.signature(value).parameters.items():
+            places = [index for index, line in enumerate(lines) if line.startswith(f":param {key}:")]
+            if places and parameter.annotation not in (parameter.empty, Any):
+                lines.insert(places[0], f":type {key}: ``{plain_type(parameter.annotation)}``")
 
 
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
     app.connect("source-read", list_pages)
+    app.connect("autodoc-process-docstring", add_types, priority=600)  # after napoleon

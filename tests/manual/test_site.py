@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 
 from deadline_bench import load_results
 from deadline_bench.report import published_folder
-from deadline_env import BUNDLED, __version__
+from deadline_env import BUNDLED, __version__, limits
 from tests.report.test_page import CHROMIUM, FLAGS
 
 ROOT = Path(__file__).parents[2]
@@ -68,7 +68,7 @@ def test_a_page_fits_a_phone(page, name):
 @needs_site
 def test_the_sidebar_leads_from_the_tutorial_to_the_theory(page):
     page.goto("index.html")
-    assert page.locator(".sidebar-tree .caption").all_text_contents() == ["Tutorial", "How-to", "Reference", "Theory"]
+    assert page.locator(".sidebar-tree .caption").all_text_contents() == ["Start", "Guides", "Reference", "Theory"]
 
 
 @needs_site
@@ -99,6 +99,15 @@ def test_a_scenario_has_its_picture_spaces_optimum_and_scores(page):
         assert str(fact) in text
     # n1 spends 0.5 to bring 0.2 east packets to n2, whose other 0.2 attempts go west: 5 × 0.2 × 0.3 + 2 × 0.2 × 0.7.
     assert "optimum is 0.58 " in text
+
+
+@needs_site
+def test_the_reference_has_plain_types_and_the_limits_of_the_code(page):
+    page.goto("generated/api/deadline_env.html")
+    text = page.locator("article").inner_text()
+    assert "scenario (scenario)" in text and "dtype[" not in text and "PathLike" not in text
+    page.goto("limits.html")
+    assert f"{limits.MAX_QUEUES:,}" in page.locator("#tables-and-simulation").inner_text()
 
 
 def test_the_citation_names_this_version():

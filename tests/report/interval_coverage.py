@@ -87,5 +87,9 @@ def measure(case, trials, *, with_chance=True):
 
 if __name__ == "__main__":
     estimates.RESAMPLES = 500  # more would only take longer
+    print("| scores | one scenario | IQM | mean gap | probability | mean gap, plain bootstrap |")
+    print("| --- |" + " ---: |" * 5)
+    columns = "score", "IQM", "gap", "probability", "plain gap"
     for title, chosen in CASES.items():
-        print(f"{title}: " + ", ".join(f"{name} {share:.1%}" for name, share in measure(chosen, 1000).items()))
+        found = measure(chosen, 1000)
+        print("|", " | ".join([title, *(f"{found[name]:.1%}" if name in found else "–" for name in columns)]), "|")
