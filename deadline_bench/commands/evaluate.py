@@ -62,6 +62,7 @@ def command(
     from deadline_env.limits import check_length
 
     spec, where = shared.agent_and_scenario("evaluate", [agent, scenario], agent_option, scenario_option)
+    check_length(episodes or 1, slots or 1)  # before any slow work
     mode, purpose = action_mode and action_mode.value, "validation" if validation else "evaluation"
     loading: dict[str, Any] = {"seed": seed, "allow_pickle": allow_pickle, "action_mode": mode, "json": json}
     options: dict[str, Any] = {"episodes": episodes, "slots": slots, "view": view.value, "purpose": purpose}
@@ -75,7 +76,6 @@ def command(
             raise typer.BadParameter("a family's score is plain, and its --split sets the traffic")
         task = deadline_env.task(replace(family, split=split or "validation"))  # type: ignore[arg-type]
     task = task or replace(task_for(where), estimator=estimator.value, pooled=not lives)
-    check_length(episodes or task.episodes, slots or task.slots)
     about = {"agent": spec, "shipped": shared.is_shipped(spec)}
     if isinstance(task.scenario, Family):
         with shared.loaded_maker(spec, task, **loading) as agent_for:

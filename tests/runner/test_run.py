@@ -69,7 +69,7 @@ def test_a_failure_never_replaces_the_score_of_the_same_job(work, monkeypatch, d
 
 
 def test_a_trained_checkpoint_is_kept_and_scores_as_its_row(work, done, monkeypatch):
-    monkeypatch.setattr("deadline_bench.runner.execution.scratch_folder", lambda: work / "scratch")
+    monkeypatch.setattr("deadline_bench.runner.preparation.scratch_folder", lambda: work / "scratch")
     suite = write_suite(work, training_steps=64)
     options = {"suite": suite, "seeds": [3], "overrides": TINY_PPO, "deterministic": False}
     (row,) = deadline_bench.run("ppo", checkpoints="kept", **options)
@@ -186,7 +186,7 @@ def test_every_way_to_name_a_factory_finds_its_files(work, monkeypatch):
     assert (by_function.name, by_entry_point.name) == ("pack.mine:make", "plugged")
     assert set(by_function.source.files) == {"pack/__init__.py", "pack/mine.py", "pack/late.py"}
     assert by_function.digest == by_entry_point.digest
-    assert not by_function.has_seeds
+    assert not by_function.spec.takes_seed
     assert by_function.source.including([work / "weights.bin"]).digest() != by_function.digest
     assert by_function.source.is_in(work)
     (work / "pack/late.py").write_text("changed = True")

@@ -30,9 +30,11 @@ def test_v0_is_frozen():
     assert (quick.scenarios, quick.tracks) == (suite.scenarios, suite.tracks)
 
 
-@pytest.mark.parametrize(("name", "digest"), [("v1", "cbd582ef6e7dc4aa"), ("unseen", "0989e1b36383bb58")])
+@pytest.mark.parametrize(
+    ("name", "digest"), [("v1", "cbd582ef6e7dc4aa"), ("v2", "dfd839f43cdf9525"), ("unseen", "0989e1b36383bb58")]
+)
 def test_the_suites_to_publish_on_are_frozen(name, digest):
-    stated = yaml.safe_load((files("deadline_bench") / "suites" / f"{name}.yaml").read_text("utf-8"))
+    stated = yaml.safe_load((files("deadline_env") / "suites" / f"{name}.yaml").read_text("utf-8"))
     assert hashlib.sha256(json.dumps(stated, sort_keys=True).encode()).hexdigest()[:16] == digest
 
 
