@@ -20,7 +20,7 @@ from deadline_bench.runner.sources import CHECKPOINT_SUFFIXES, checkpoint_hash
 
 LEADERBOARD = Path(__file__).parents[2] / "leaderboard"
 only_v0, only_v1, only_unseen, current = (
-    pytest.mark.parametrize("suite", names, indirect=True) for names in (["v0"], ["v1"], ["unseen"], ["v1", "unseen"])
+    pytest.mark.parametrize("suite", names, indirect=True) for names in (["v0"], ["v1"], ["unseen"], ["v1", "v2", "unseen"])
 )
 
 
@@ -86,7 +86,8 @@ def test_every_row_is_from_the_current_suite_and_scenarios(published, suite):
 
 @current
 def test_every_reference_agent_has_a_row_on_every_scenario(published, suite):
-    assert {(agent, scenario, 0) for agent in baselines.NAMES for scenario in suite.scenarios} <= set(published)
+    names = set(baselines.NAMES) - ({"planner"} if suite.name == "unseen" else set())  # that suite is older than it
+    assert {(agent, scenario, 0) for agent in names for scenario in suite.scenarios} <= set(published)
 
 
 @current
@@ -103,12 +104,25 @@ def test_every_row_has_the_settings_that_its_agent_ships_with(published, suite):
 
 
 @current
-def test_every_row_of_seed_0_is_that_of_a_shipped_checkpoint(published):
+def test_every_row_of_seed_0_is_that_of_a_shipped_checkpoint(published, suite):
+    older = {path.name for path in (LEADERBOARD / "v1").iterdir()} if suite.name == "v2" else set()  # they ship v1's
     for (agent, scenario, seed), result in published.items():
-        if (result.kind, result.status, seed) == ("learned", "ok", 0):
+        if (result.kind, result.status, seed) == ("learned", "ok", 0) and agent not in older:
             stem = "any" if agent in agents.GRAPH_NAMES else scenario
             files = [TRAINED_FOLDER / agent / f"{stem}{suffix}" for suffix in CHECKPOINT_SUFFIXES]
             assert result.checkpoint_hash == checkpoint_hash(map(Path.read_bytes, files)), (agent, scenario)
+
+
+@pytest.mark.parametrize("suite", ["v2"], indirect=True)
+def test_v2_repeats_the_reference_rows_of_v1_and_counts_every_learner(published, suite):
+    earlier = {entry.result.key: entry.result for entry in load_stored([LEADERBOARD / "v1"])}
+    assert above_one(published.values()) == []
+    for key, result in published.items():
+        if result.kind == "reference":
+            assert result.score == pytest.approx(earlier[key].score, abs=1e-9), key
+        else:
+            assert result.steps_counted and not result.over_budget, key
+            assert result.learning[-1].steps == result.training_steps >= suite.step_budget, key
 
 
 @only_v0
