@@ -20,7 +20,7 @@ INTERNAL = ("deadline_env.compiled",)  # its names serve our own compiled code, 
 # What the guides use, and what tasks have replaced.
 EVERYDAY = ("task", "tasks", "make_sb3_env", "node_vector_env", "parallel_env", "SafetyWrapper", "stream_seeds")
 EVERYDAY += ("with_wrappers", "graph_column", "solve", "make", "load", "GraphPolicy", "run", "load_report")
-EVERYDAY += ("write_report", "UnsupportedScenarioError")
+EVERYDAY += ("to_gymnax", "to_jaxmarl", "UnsupportedScenarioError")
 REPLACED = ("evaluate", "explain", "evaluate_family")
 # Patterns in a type, in order, and the words that replace them.
 PLAIN_TYPES = {
