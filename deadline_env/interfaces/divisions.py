@@ -22,7 +22,6 @@ from deadline_env.simulator.tally import Tally, Totals
 from deadline_env.tables import compile_tables, structure_of
 
 if TYPE_CHECKING:
-    from deadline_env.interfaces.node_sb3 import NodeVecEnv
     from deadline_env.interfaces.parallel import DeadlineParallelEnv
     from deadline_env.interfaces.sb3 import DeadlineVecEnv
 
@@ -159,7 +158,7 @@ class EnvFactory:
 
         return self._restrict(parallel_env(self.__tables, **self._allowed(options)))
 
-    def sb3(self, num_envs: int, *, seed: int | None = None, **options: Any) -> "DeadlineVecEnv | NodeVecEnv":
+    def sb3(self, num_envs: int, *, seed: int | None = None, **options: Any) -> "DeadlineVecEnv | Any":
         """A Stable-Baselines3 `VecEnv`, on training traffic, which evaluation never meets.
 
         Args:

@@ -1,11 +1,12 @@
 """A batch of networks with a row for each node, for multi-agent learners."""
 
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box
 from gymnasium.vector import VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from deadline_env.errors import OptionError, TooLargeError
 from deadline_env.interfaces.common import check_reward
@@ -79,19 +80,15 @@ class NodeVectorEnv(NodeRows, VectorWrapper):
         self.single_observation_space, self.single_action_space = self.layout.network_spaces()
         self._reuses, self._shown = not env.copy, None
 
-    @property
-    def observation_space(self) -> Box:  # type: ignore[override]
+    @cached_property
+    def observation_space(self) -> gym.Space:  # type: ignore[override]
         """Made when it is first read, since its bounds take more memory than the observations."""
-        if self._observation_space is None:
-            self._observation_space = gym.vector.utils.batch_space(self.single_observation_space, self.num_envs)
-        return self._observation_space  # type: ignore[return-value]
+        return batch_space(self.single_observation_space, self.num_envs)
 
-    @property
+    @cached_property
     def action_space(self) -> gym.Space:  # type: ignore[override]
         """Likewise."""
-        if self._action_space is None:
-            self._action_space = gym.vector.utils.batch_space(self.single_action_space, self.num_envs)
-        return self._action_space
+        return batch_space(self.single_action_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Array, Info]:
         """Start an episode in every env, or in some.

@@ -62,7 +62,8 @@ class DeadlineParallelEnv(Settings, ParallelEnv):
         self.env = DeadlineEnv(scenario, **options)
         if self.env.observation_mode != "flat":
             raise OptionError("parallel_env takes one scenario, with flat observations: each node sees its own part")
-        vars(self).update({name: getattr(self.env, name) for name in SETTINGS})
+        for name in SETTINGS:
+            setattr(self, name, getattr(self.env, name))
         self.render_mode, self.shared_spaces = self.env.render_mode, bool(shared_spaces)
         self.views = node_views(self.tables)
         self.possible_agents = list(self.views)

@@ -15,6 +15,11 @@ class _Costs:
     env: Any
     cost = "overspend"
 
+    def __new__(cls, env: Any = None, *args: Any, **options: Any) -> Any:
+        if cls is SafetyWrapper and isinstance(env, VectorEnv):
+            return SafetyVectorWrapper(env, *args, **options)
+        return super().__new__(cls)
+
     def _choose(self, cost: str) -> None:
         self.cost = one_of("cost", cost, ("overspend", "usage"))
         if cost == "usage":
@@ -64,9 +69,6 @@ class SafetyWrapper(_Costs, gym.Wrapper, gym.utils.RecordConstructorArgs):
         ([0.0, 0.0, 0.0], [500.0, 400.0, 500.0])
     """
 
-    def __new__(cls, env: Any = None, *args: Any, **options: Any) -> Any:
-        return SafetyVectorWrapper(env, *args, **options) if isinstance(env, VectorEnv) else super().__new__(cls)
-
     def __init__(self, env: Any, *, cost: str = "overspend") -> None:
         if not isinstance(env, gym.Env):
             raise OptionError(f"SafetyWrapper wraps an env from gym.make or gym.make_vec, not a {type(env).__name__}")
@@ -87,7 +89,7 @@ class SafetyVectorWrapper(_Costs, VectorWrapper):
         super().__init__(env)
         self._choose(cost)
 
-    def step(self, actions: Any) -> tuple[Any, ...]:  # type: ignore[override]
+    def step(self, actions: Any) -> tuple[Any, ...]:
         """The wrapped envs' step, with the costs after the rewards."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         costs = self._cost_in(info)

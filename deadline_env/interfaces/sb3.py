@@ -254,7 +254,7 @@ def make_sb3_env(
     purpose: Purpose | None = None,
     per_node: bool = False,
     **options: Any,
-) -> "DeadlineVecEnv | NodeVecEnv":
+) -> DeadlineVecEnv | Any:
     """Copies of a scenario as one `VecEnv` for Stable-Baselines3, with a time limit and `Monitor`'s statistics.
 
     Args:

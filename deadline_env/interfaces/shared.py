@@ -125,7 +125,7 @@ class NodeLayout:
         """
         whole = self._checked(observation)
         shape = *whole.shape[:-1], *self.observation_mask.shape
-        own = np.empty(shape, np.float32) if out is None else np.require(out.reshape(shape), np.float32, "CW")
+        own = np.empty(shape, np.float32) if out is None else np.require(out.reshape(shape), np.float32, ["C", "W"])
         rows = own.reshape(-1, self.observation_mask.size)
         _scatter(whole.reshape(len(rows), whole.shape[-1]), self._source, rows, self._cell)
         rows[:, self._identity_cell] = 1
@@ -199,7 +199,7 @@ class NodeLayout:
         whole = np.asarray(observation, np.float32)
         if whole.shape[-1:] != self.state_space.shape:
             raise AgentError(f"observations must have shape (..., {self.state_space.shape[0]}), not {whole.shape}")
-        return np.require(whole, requirements="CW")  # one compiled version serves all
+        return np.require(whole, requirements=["C", "W"])  # one compiled version serves all
 
 
 class SharedLayout(NodeLayout):

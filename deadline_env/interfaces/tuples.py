@@ -40,7 +40,8 @@ class DeadlineTupleEnv(gym.Env[tuple[Array, ...], Sequence[int]]):
         self.nodes, self.n_agents = tuple(self._views), len(self._views)
         whole: Box = NodeLayout(self.env.tables).state_space
         self.observation_space = Tuple([view.observation_space(whole) for view in self._views.values()])
-        self.action_space = Tuple([Discrete(size) for size in self.env.batch.choices.sizes])  # type: ignore[assignment]
+        choices: Any = map(Discrete, self.env.batch.choices.sizes)
+        self.action_space = Tuple(choices)
         if check_reward(reward) == "local":
             self.env.batch.keep_local_rewards()
 

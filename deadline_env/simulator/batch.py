@@ -200,7 +200,7 @@ class Batch:
 
     def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
         """Give each env new streams from a seed or a generator. None keeps the streams that an env has."""
-        check_seeds(seeds, self.num_envs, self._meter and self._meter.address)
+        check_seeds(seeds, self.num_envs, self._meter.address if self._meter else None)
         streams = self._sim.streams.reshape(self.num_envs, ENV_WORDS)
         for env, seed in enumerate(seeds):
             if seed is not None or not self._seeded[env]:

@@ -52,7 +52,8 @@ class ChoiceBatch(Batch):
     """A `Batch` whose actions are (envs, nodes) choices, and whose slots hold an `action_mask`."""
 
     def __init__(self, tables: TablesLike, num_envs: int, **options: Any) -> None:
-        super().__init__(tables, num_envs, **options | {"action_mode": "share"})
+        options["action_mode"] = "share"
+        super().__init__(tables, num_envs, **options)
         self.action_mode, self.choices = "choice", Choices(self.tables)
         self._shown = np.zeros((self.num_envs, self.layout.size), np.float32)
 
@@ -130,4 +131,4 @@ def place(env: int, envs: int, node: str) -> str:
 
 
 def _length(values: Any) -> int | None:
-    return len(values) if isinstance(values, list | tuple) or getattr(values, "ndim", 0) else None
+    return len(values) if isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0 else None

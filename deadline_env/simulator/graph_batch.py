@@ -158,7 +158,8 @@ class GraphBatch:
         for env in envs:
             generator = self._generators[env]
             drawn = generator.integers(self._family.networks or ENDLESS)  # in any case, so that the traffic is the same
-            self._networks[env] = drawn if not asked or asked[env] is None else asked[env]
+            own = asked[env] if asked else None
+            self._networks[env] = drawn if own is None else own
             batch = self._batch_of(self._family[int(self._networks[env])], 1)
             batch.seed([generator])
             if self._counted_in:

@@ -45,11 +45,10 @@ class LocalRewards:
     def update(self, sim: Simulation, delivered: Ints, usage: Floats) -> None:
         """Take in a step of a batch, which keeps its traffic if that is needed."""
         self.last = np.zeros(self.last.shape)
-        by_move, *charges = self.parts
-        if self.needs_traffic:
-            _split(by_move, *charges, sim, sim.details.successes.reshape(len(usage), -1), delivered, usage, self.last)
-        else:
-            _split(self._by_flow, *charges, sim, delivered, delivered, usage, self.last)
+        by_move, budgets, targets = self.parts
+        deliveries = by_move if self.needs_traffic else self._by_flow
+        successes = sim.details.successes.reshape(len(usage), -1) if self.needs_traffic else delivered
+        _split(deliveries, budgets, targets, sim, successes, delivered, usage, self.last)
 
 
 def _equal_parts(payers: list[list[int]]) -> Parts:

@@ -7,8 +7,9 @@ than its tally's address, so an env leads an agent to no total but its own, and 
 import os
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -21,6 +22,7 @@ from deadline_env.simulator.arrays import Floats
 from deadline_env.simulator.slot import Simulation
 
 _TALLIES: "weakref.WeakValueDictionary[str, Tally]" = weakref.WeakValueDictionary()
+_COUNTS_NEW_BATCHES = ContextVar("counts_new_batches", default=True)
 _IMPORT = uuid4().hex  # process ids are used again
 _STEPS, _EARNED, _DEBTS = range(3)  # in an array of sums. The surpluses follow the debts
 
@@ -140,9 +142,19 @@ class Meter:
     def watch(self, sim: Simulation) -> None:
         """Count from now on: what a copy inherits was counted in its original."""
         self.address.note_use()
-        if not self._watching and (tally := _TALLIES.get(self.address.key)):
+        if not self._watching and _COUNTS_NEW_BATCHES.get() and (tally := _TALLIES.get(self.address.key)):
             tally.add(self, sim)
         self._watching = True
+
+
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """The envs that are made or copied meanwhile never count. For those that evaluation plays, and no agent."""
+    token = _COUNTS_NEW_BATCHES.set(False)
+    try:
+        yield
+    finally:
+        _COUNTS_NEW_BATCHES.reset(token)
 
 
 class _Account(NamedTuple):

@@ -7,11 +7,12 @@ import multiprocessing
 import pickle
 import tempfile
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import baselines
-from deadline_env import EnvFactory, OptionError, compile_tables, solve, stream_seeds
+from deadline_env import EnvFactory, OptionError, compile_tables, solve, stream_seeds, with_wrappers
 from deadline_env.interfaces.divisions import totals_of
 from deadline_env.seeds import is_evaluation_seed
 from tests.interfaces.helpers import one_link, tables
@@ -89,6 +90,7 @@ def test_the_totals_are_those_of_the_infos(seed):
     assert totals.usage == pytest.approx({own.node_names[node]: usage[node] for node in own.budgeted}, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:this env is a copy")
 def test_a_family_counts_network_by_network():
     make_env = EnvFactory("mesh", "structure")
     envs = make_env.vector(2, max_episode_steps=4, nodes=5, networks=3, penalty="none", autoreset_mode="SameStep")
@@ -113,6 +115,28 @@ def test_record_hands_the_totals_to_the_hook_alone():
     assert calls == [("agent", totals_of(make_env))] and not holds_the_model(env)
     pickle.loads(pickle.dumps(make_env)).record("copy")
     assert len(calls) == 2 and EnvFactory(one_link(), "black-box").record("agent") is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_evaluation_costs_no_steps_where_it_tries_a_wrapper_on_a_copy_of_the_env():
+    from stable_baselines3.common.vec_env import VecEnvWrapper
+
+    class Logs(gym.Wrapper):
+        def step(self, action):
+            return self.env.step(action)
+
+    class LogsBatches(VecEnvWrapper):
+        def reset(self):
+            return self.venv.reset()
+
+        def step_wait(self):
+            return self.venv.step_wait()
+
+    make_env = EnvFactory(one_link(), "black-box", budget=10)
+    for env in Logs(make_env()), LogsBatches(make_env.sb3(2)):
+        env.reset()
+        with_wrappers(abs, env)
+    assert make_env.steps == 0
 
 
 @pytest.mark.parametrize("kind", ["single", "vector", "parallel", "nodes"])
@@ -159,6 +183,13 @@ def test_play_in_another_process_is_marked_as_not_counted(sent, tmp_path, monkey
     del make_env, thing, process
     gc.collect()
     assert not list(tmp_path.iterdir())
+
+
+def test_steps_in_jax_are_marked_as_not_counted():
+    pytest.importorskip("jax")
+    make_env = EnvFactory(one_link(), "black-box")
+    make_env.jax()
+    assert not totals_of(make_env).counted
 
 
 def test_sending_nothing_earns_exactly_nothing():

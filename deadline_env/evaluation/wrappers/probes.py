@@ -9,6 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector.utils import batch_space
 
 from deadline_env.evaluation.generators import seeded_globals
+from deadline_env.simulator.tally import uncounted
 
 STEPS = 200
 
@@ -87,6 +88,7 @@ class _VecBeneath:
         return getattr(self.envs_beneath, name)
 
 
+@uncounted()
 def passes_through(wrapper: gym.Wrapper, base: Any) -> bool:
     """For a Gymnasium wrapper somewhere above `base`. Neither is touched."""
     copies: dict[int, Any] = {}
@@ -95,6 +97,7 @@ def passes_through(wrapper: gym.Wrapper, base: Any) -> bool:
     return beneath.record.agrees(lambda: tried.reset()[0], lambda action: tried.step(action)[0])
 
 
+@uncounted()
 def vec_passes_through(wrapper: Any, base: Any) -> bool:
     """For a `VecEnvWrapper`. `base` is a whole `VecEnv`, or one of its envs."""
     from stable_baselines3.common.vec_env import DummyVecEnv
