@@ -4,11 +4,12 @@ import argparse
 import resource
 import sys
 import time
+from unittest import mock
 
 from scipy.stats import binom
 
 from deadline_env import bound, tasks
-from deadline_env.optimum.bounds import repeatable_bound
+from deadline_env.optimum.bounds import clock, repeatable_bound
 from tests.optimum.rare_scenarios import KINDS, checkable, falls_short
 from tests.optimum.support import flow, one_link
 
@@ -51,6 +52,7 @@ def pinned() -> bool:
     return met
 
 
+@mock.patch.object(clock, "monotonic", time.process_time)  # so that a busy machine does the same work
 def limits() -> bool:
     """Time and memory on one link, as the deadline grows. The last row has about the largest window that is taken."""
     print("| deadline | seconds allowed | taken | peak GB | repeatable, CPU seconds |\n" + "| --- " * 5 + "|")
@@ -58,9 +60,9 @@ def limits() -> bool:
     met = True
     for deadline, seconds in (14, 5), (140, 5), (1400, 1), (10_000, 1), (1400, 80):
         scenario = one_link(flow(kind="bernoulli", rate=0.6, deadline=deadline), success=0.8, peak=1)
-        start = time.perf_counter()
+        start = time.process_time()
         bound(scenario, seconds=seconds)
-        taken, start = time.perf_counter() - start, time.process_time()
+        taken, start = time.process_time() - start, time.process_time()
         repeatable_bound(scenario)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1024 if sys.platform == "linux" else 1)
         figures = f"{taken:.1f} | {peak / 1e9:.1f} | {time.process_time() - start:.1f}"

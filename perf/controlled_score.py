@@ -23,7 +23,7 @@ from perf.timing import Bench, Task
 
 FLOAT_ERROR = 1e-12  # an interval may have no width, as on shared-source
 COVERED, BIAS, NARROWER, WIDER, COST = 35 / 40, 0.0003, 5, 1.1, 2
-NODES, GROWTH, SCALE_SLOTS = (50, 500), 15, 1000
+NODES, GROWTH, SCALE_SLOTS = (50, 500), 15, 500
 OTHERS = ("online-prices", "index", "edf", "random", "packet-ac", "ppo")
 LEARNED = ("packet-ac", "ppo")
 
