@@ -21,7 +21,8 @@ def curve_network() -> "Scenario":
 
 def named_task(where: Any) -> "Task | None":
     """The task that `where` is or names. None for a scenario or a family."""
-    from deadline_env.benchmark import Task, names_task
+    from deadline_env.benchmark import Task
+    from deadline_env.suites.names import names_task
 
     return (
         deadline_env.task(where) if isinstance(where, Task) or (isinstance(where, str) and names_task(where)) else None

@@ -4,7 +4,6 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
@@ -23,10 +22,10 @@ from deadline_env.families.family import Family, FamilyLike, as_family
 from deadline_env.interfaces.divisions import EnvFactory
 from deadline_env.learning import RECORDERS, LearningPoint, Recorder
 from deadline_env.optimum import Bound, Optimum, bounds, solve
-from deadline_env.registry import BUNDLED, FAMILIES
 from deadline_env.scenario.model import Scenario
 from deadline_env.seeds import Purpose
 from deadline_env.suites.loading import BUNDLED_SUITES, Suite, bundled_members, leaderboard_member, load_suite
+from deadline_env.suites.names import bundled_name, names_task, no_task
 from deadline_env.tables import Tables, TablesLike, compile_tables
 
 TRAINING_FAMILY = "mesh+mesh-peak"  # what an agent learns on, where it may not learn on what it plays
@@ -209,10 +208,8 @@ class Task:
         Raises:
             OptionError: There is no such division, or it may not see a family.
         """
-        recorder, budget = (
-            Recorder(self, seed),
-            self.step_budget and (math.inf if division == "model" else self.step_budget),
-        )
+        recorder = Recorder(self, seed)
+        budget = math.inf if self.step_budget and division == "model" else self.step_budget
         source = self.tables if self.pooled else TRAINING_FAMILY
         make_env = EnvFactory(source, division, budget=budget, on_record=recorder.add)
         RECORDERS[make_env] = recorder
@@ -285,14 +282,15 @@ def task(name: Task | TablesLike | FamilyLike) -> Task:
         return name
     if isinstance(name, str) and names_task(name):
         suite, _, member = name.rpartition("/")
-        if member not in bundled_members(suite) if suite in BUNDLED_SUITES else not Path(suite).expanduser().is_file():
-            raise ScenarioError(_no_task(name))
-        loaded = load_suite(suite, only=member if suite in BUNDLED_SUITES else None)
+        is_bundled = suite in BUNDLED_SUITES
+        if not (member in bundled_members(suite) if is_bundled else Path(suite).expanduser().is_file()):
+            raise ScenarioError(no_task(name))
+        loaded = load_suite(suite, only=member if is_bundled else None)
         if member not in loaded.scenarios:
             raise ScenarioError(f"{suite} has no task {member!r}. It has {', '.join(loaded.scenarios)}")
         return task_in(loaded, member, loaded.scenarios[member])
-    if isinstance(name, str) and (_bundled_name(name) or not (Path(name).suffix or os.path.lexists(name))):
-        raise ScenarioError(_no_task(name))
+    if isinstance(name, str) and (bundled_name(name) or not (Path(name).suffix or os.path.lexists(name))):
+        raise ScenarioError(no_task(name))
     if family := as_family(name):
         family = family if family.networks else as_family(family, networks=NETWORKS)
         return Task(str(family and family.name), family, LIVES, LIFE_SLOTS, estimator="plain", pooled=False, bound="lp")
@@ -342,40 +340,3 @@ def leaderboard_task(scenario: Scenario | Family) -> Task | None:
     """The task of today's leaderboard that has this very scenario, if there is one."""
     found = leaderboard_member(scenario.digest())
     return task(found[0]) if found else None
-
-
-def names_task(text: str) -> bool:
-    """Whether it has the form SUITE/SCENARIO, if perhaps misspelt. A path in a folder that exists has not."""
-    suite, _, member = text.rpartition("/")
-    if not suite or Path(member).suffix.lower() in (".yaml", ".yml", ".json") or os.path.lexists(text):
-        return False
-    is_suite = suite in BUNDLED_SUITES or os.path.isfile(os.path.expanduser(suite))  # noqa: PTH111, PTH113 (never raise)
-    return is_suite or (suite.replace("-", "").isalnum() and not Path(member).suffix and not os.path.lexists(suite))
-
-
-def _bundled_name(text: str) -> str | None:
-    given = text.removeprefix("deadline_env:")
-    return next((name for name, entry in (BUNDLED | FAMILIES).items() if given in (name, entry.env_id)), None)
-
-
-def _no_task(text: str) -> str:
-    """The fault, with the tasks that were probably meant."""
-    names = [f"{suite}/{member}" for suite in BUNDLED_SUITES for member in bundled_members(suite)]
-    suite, _, member = text.rpartition("/")
-    near = _bundled_name(member) or "".join(get_close_matches(member[:200].lower(), [*BUNDLED, *FAMILIES], n=1))
-    meant = [name for name in names if name.endswith(f"/{near}")]
-    if f"{suite.lower()}/{near}" in meant:
-        meant = [f"{suite.lower()}/{near}"]
-    advice = f"Did you mean {' or '.join(meant)}?" if meant else "`deadline-bench list` shows the tasks."
-    if not suite and _bundled_name(text):
-        holders = (
-            f"These tasks hold it: {', '.join(meant)}"
-            if meant
-            else f"No suite holds it: use task(load_scenario({near!r}))"
-        )
-        return f"{text!r} is no task, since each suite scores it in its own way. {holders}"
-    if suite and suite not in BUNDLED_SUITES:
-        return (
-            f"{text!r:.200} is no file, and there is no suite {suite!r:.60}, only {', '.join(BUNDLED_SUITES)}. {advice}"
-        )
-    return f"unknown task {text!r:.200}. {advice}"

@@ -51,8 +51,8 @@ def command(
     from agents import parse_overrides
     from deadline_bench.report.standings import PUBLISHED_SUITES
     from deadline_bench.runner.session import run
-    from deadline_env.benchmark import names_task
     from deadline_env.suites.loading import BUNDLED_SUITES
+    from deadline_env.suites.names import names_task
 
     if seeds is not None and seed:
         raise OptionError("give --seeds or --seed, not both")

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from deadline_bench.results.model import EPISODE_DECIMALS
 from deadline_bench.runner.jobs import Job, Outcome
 from deadline_bench.runner.preparation import Clock, Prepared, prepare, solved
 from deadline_bench.runner.worker import Worker, WorkerLostError
+from deadline_bench.versions import versions_of
 from deadline_env.errors import AgentWarning, DeadlineError, ScenarioWarning, UnsupportedScenarioError
 
 ATTEMPTS = 2  # a worker can die through no fault of the agent, as when the machine runs out of memory
@@ -146,16 +146,7 @@ def _short(numbers: Mapping[str, float]) -> dict[str, float]:
 
 def _machine(job: Job) -> dict[str, Any]:
     trained = job.planned.kind != "reference" and "torch" in sys.modules
-    versions = {name: _version(name) for name in PACKAGES + (TRAINING_PACKAGES if trained else ())}
-    return {"versions": {"python": platform.python_version()} | versions, "processor": _processor()}
-
-
-@functools.cache
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return "unknown"
+    return {"versions": versions_of(PACKAGES + TRAINING_PACKAGES * trained), "processor": _processor()}
 
 
 @functools.cache

@@ -18,11 +18,12 @@ from deadline_bench.runner.progress import Reporter
 from deadline_bench.runner.store import Store
 from deadline_bench.runner.worker import in_worker
 from deadline_bench.suites import load_suite
-from deadline_env.benchmark import names_task, task
+from deadline_env.benchmark import task
 from deadline_env.errors import AgentError, OptionError, whole_number
 from deadline_env.scenario.loading import ScenarioLike
 from deadline_env.scenario.model import Scenario
 from deadline_env.suites.model import MAX_SEED, MAX_SEEDS
+from deadline_env.suites.names import names_task
 
 
 def run(

@@ -4,12 +4,10 @@ import itertools
 import json
 import math
 import os
-import platform
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +19,7 @@ from agents.loading import CHECKPOINT_STEM, SCENARIO_FILE
 from agents.resume_state import save_state
 from agents.stored import check_format, faults_as
 from deadline_bench.training.run import TrainingRun
+from deadline_bench.versions import versions_of
 from deadline_env.errors import AgentError, OptionError
 from deadline_env.files import write_atomically
 from deadline_env.scenario.documents import read_document, validate
@@ -131,7 +130,7 @@ class RunFolder:
 
 
 def this_start(command: str | None, device: str) -> Start:
-    versions = {"python": platform.python_version()} | {package: _version(package) for package in PACKAGES}
+    versions = versions_of(PACKAGES)
     time = datetime.now(UTC).isoformat(timespec="seconds")
     printable = command and command.encode(errors="backslashreplace").decode()  # a path need not be UTF-8
     return Start(time=time, command=printable, device=device, versions=versions)
@@ -148,10 +147,3 @@ def new_folder(parent: Path, name: str) -> Path:
             path.mkdir()
             break
     return path
-
-
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return "unknown"
