@@ -1,4 +1,4 @@
-"""The figures of docs/planner.md: `python -m perf.planner cost meshes peaks rollouts`, or any of them.
+"""The planner in docs/evidence.md: `python -m perf.planner cost meshes peaks rollouts`, or any of them.
 
 Times are CPU times, and all traffic and networks are those of validation.
 """
