@@ -1,6 +1,7 @@
 """Tables of the network that an agent believes in, for those that know only its `Structure`."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +47,7 @@ def estimated_tables(structure: Structure, chance: ArrayLike, rate: ArrayLike) -
         raise OptionError(f"chance must hold a probability for each of the {known.num_moves:,} moves")
     if rates.shape != (known.num_flows,) or not np.all(np.isfinite(rates) & (rates >= 0)):
         raise OptionError(f"rate must hold a number, 0 or more, for each of the {known.num_flows:,} flows")
-    steady = {
+    steady: dict[str, Any] = {
         "features": known.features - {"fading", "channel arrivals"},
         "channel_names": (),
         "channel_states": np.zeros(0, np.int64),
