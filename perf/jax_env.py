@@ -10,12 +10,7 @@ import deadline_env
 from perf.stepping import ACTION_BATCHES, ENVS, stepper, vector_env
 from perf.timing import Bench, Figure, Task, at_least, at_most, duration, times
 
-CASES = {  # the slots of a round, and the target
-    "crossroads": (200, 0.3),
-    "grenoble": (12, 0.05),
-    "crossroads-peak": (100, None),
-    "grenoble-interference": (4, None),
-}
+CASES = {"crossroads": (200, 0.3), "grenoble": (12, 0.05)}  # the slots of a round, and the target
 
 
 def speed(bench: Bench) -> list[Figure]:
@@ -30,7 +25,7 @@ def speed(bench: Bench) -> list[Figure]:
         timings = bench.interleave({"jax": runs[name], "numba": stepper(vector_env(name), slots)}, 15)
         what, ratio = f"Speed of 1,024 `{name}` envs in JAX against the vector env", timings.ratio("numba", "jax")
         detail = f"{duration(timings.seconds('jax') / slots / ENVS)} an env step; {duration(compiling)} to compile"
-        figures.append(at_least(what, ratio, target, detail) if target else Figure(what, times(ratio), detail))
+        figures.append(at_least(what, ratio, target, detail))
 
     if find_spec("gymnax"):
         import gymnax
