@@ -34,6 +34,7 @@ from deadline_env.tables import BASE_FEATURES, ObservationLayout, Structure, Tab
 from deadline_env.tables.arrays import DELIVERED, Floats, Ints
 
 DEBT, SURPLUS, BUFFER, BACKLOG = range(4)  # the columns of the features
+GAIN = 4  # on the features and the biases, which Adam's small steps would otherwise move too slowly
 MAX_EXCESS = 10  # of a budget in one slot, so that a budget of 0 moves its price by finite steps
 PRIORITY_SPENDING = 0.98  # priority mode allows no overspend, so there a price aims at this part of the budget
 
@@ -118,10 +119,10 @@ class Actor(nn.Module):
         nn.init.zeros_(self.last.bias)
 
     def forward(self, held: Held) -> Tensor:
-        cell = held.move * self.contexts + held.context
-        move, cell, features = (as_tensor(each, self.bias.device) for each in (held.move, cell, 4 * held.features))
+        inputs = held.move, held.move * self.contexts + held.context, GAIN * held.features
+        move, cell, features = (as_tensor(each, self.bias.device) for each in inputs)
         hidden = torch.relu(self.embedding.index_select(0, move) + self.first(features))
-        return (self.last(hidden)[:, 0] + 4 * self.bias.index_select(0, cell)).clamp(-MAX_LOGIT, MAX_LOGIT)
+        return (self.last(hidden)[:, 0] + GAIN * self.bias.index_select(0, cell)).clamp(-MAX_LOGIT, MAX_LOGIT)
 
 
 class PacketPolicy(LocalPolicy):
