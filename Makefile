@@ -50,7 +50,7 @@ test-fast: $(VENV)/installed-test
 	$(PYTEST) $(FAST_PATHS)
 
 # Each `name>=version` in pyproject.toml is installed as `name==version`, so a bound that cannot be met fails.
-# JAX and TorchRL come last, since they need a newer SciPy and a newer torch than our lower bounds.
+# JAX and TorchRL come last, since they may need a newer SciPy or torch than our lower bounds.
 test-oldest: $(UV)
 	$(UV) venv --quiet --clear --python $(OLDEST_PYTHON) build/$@
 	grep -oE '"[][A-Za-z0-9_.,-]+>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/$@/bounds.txt
@@ -69,9 +69,9 @@ test-newest: $(UV)
 
 test-stacks: $(STACKS:%=test-stack-%)
 
-test-stack-%: tests/stacks/%/requirements.txt $(UV)
-	$(UV) venv --quiet --clear --python $(PYTHON) build/stacks/$*
-	$(UV) pip install --quiet --python build/stacks/$* --constraint constraints.txt --editable . --requirement $< pytest
+test-stack-%: tests/stacks/%/requirements.txt
+	$(PYTHON) -m venv --clear build/stacks/$*
+	build/stacks/$*/bin/python -m pip install --quiet --constraint constraints.txt --editable . --requirement $< pytest
 	build/stacks/$*/bin/pytest tests/stacks/$*
 
 lint: $(VENV)/installed-test

@@ -20,8 +20,10 @@ def main(names: list[str]) -> None:
     if not chosen:
         sys.exit(f"no command in {PAGE.name} holds {' or '.join(names)}")
     for found in chosen:
-        printed = subprocess.check_output([sys.executable, *found[1].split()], text=True)
+        printed = subprocess.run([sys.executable, *found[1].split()], stdout=subprocess.PIPE, text=True).stdout
         tables = "\n".join(re.findall(r"(?:^\|.*\n)+", printed, re.MULTILINE))
+        if not tables:  # a missed target ends with status 1 too, but has its table
+            sys.exit(f"python {found[1]} printed no table")
         write_atomically(
             PAGE, PAGE.read_text("utf-8").replace(found[0], f"<!-- python {found[1]} -->\n{tables}<!-- end -->")
         )

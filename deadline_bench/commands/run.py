@@ -87,12 +87,12 @@ def command(
     if (suite := rows[0]["suite"]) == "v0":
         print(NEWER_SUITE, file=sys.stderr)
     elif suite in PUBLISHED_SUITES and not json:
-        _print_ranks(out, suite, {row["agent"] for row in rows})
+        _print_ranks(out, suite, *({row[key] for row in rows} for key in ("agent", "scenario")))
     if failed := sum(row["status"] == "failed" for row in rows):
         raise AgentError(f"{failed} of {len(rows)} jobs failed; a rerun tries them again")
 
 
-def _print_ranks(out: Path, suite: str, names: set[str]) -> None:
+def _print_ranks(out: Path, suite: str, names: set[str], scenarios: set[str]) -> None:
     """The published agents of the same divisions, with these among them."""
     from deadline_bench.report import load_report, tables
     from deadline_bench.results import ResultError
@@ -106,6 +106,10 @@ def _print_ranks(out: Path, suite: str, names: set[str]) -> None:
     rivals = [one for one in ranking.standings if any(report.are_rivals(one.agent, name) for name in names)]
     table = tables.ranking_table(report, replace(ranking, standings=rivals))
     print_table(f"Among the published agents of suite {suite}", table.columns, table.texts)
+    if len(scenarios) == 1:  # a first try has no rank yet
+        cells = [cell for cell in report.cells_on(*scenarios) if cell.score]
+        scores = [[cell.agent, report.divisions.get(cell.agent), cell.score and cell.score.value] for cell in cells]
+        print_table(f"On {''.join(scenarios)}", ["agent", "division", "score"], scores)
     print(*table.notes, f"For the whole report: deadline-bench report {shlex.quote(str(out))} --published", sep="\n")
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+PAGES = ["constrained", "multi-agent", "environment", "interfaces", "rendering", "unseen", "training", "theory"]
 
-@pytest.mark.parametrize(
-    "page", ["constrained.md", "multi-agent.md", "environment.md", "interfaces.md", "rendering.md", "unseen.md"]
-)
+
+@pytest.mark.parametrize("page", [f"{page}.md" for page in PAGES])
 def test_the_code_on_the_page_runs(page, tmp_path, monkeypatch):
     text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
