@@ -1,4 +1,4 @@
-"""Measure the figures of docs/performance.md. The exit status is 1 if one misses its target."""
+"""Measure the figures of docs/evidence.md. The exit status is 1 if one misses its target."""
 
 import argparse
 import os
@@ -38,7 +38,7 @@ ROWS = {
 def main() -> int:
     parser = argparse.ArgumentParser("python -m perf", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; all by default")
-    parser.add_argument("--write", action="store_true", help="put the figures in docs/performance.md")
+    parser.add_argument("--write", action="store_true", help="put the figures in docs/evidence.md")
     parser.add_argument("--cpu-time", action="store_true", help="count CPU time, not wall time: for a busy machine")
     parser.add_argument("--effort", type=float, default=1.0, help="multiply the number of rounds by this")
     parser.add_argument("--whole-lp", action="store_true", help="let the whole LP run to its end")

@@ -20,7 +20,8 @@ from deadline_bench.runner.sources import CHECKPOINT_SUFFIXES, checkpoint_hash
 
 LEADERBOARD = Path(__file__).parents[2] / "leaderboard"
 only_v0, only_v1, only_unseen, current = (
-    pytest.mark.parametrize("suite", names, indirect=True) for names in (["v0"], ["v1"], ["unseen"], ["v1", "v2", "unseen"])
+    pytest.mark.parametrize("suite", names, indirect=True)
+    for names in (["v0"], ["v1"], ["unseen"], ["v1", "v2", "unseen"])
 )
 
 
