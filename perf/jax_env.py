@@ -32,9 +32,8 @@ def speed(bench: Bench) -> list[Figure]:
 
         _, cartpole = _rollout(gymnax.make("CartPole-v1")[0], (), CASES["crossroads"][0])
         timings = bench.interleave({"ours": runs["crossroads"], "theirs": cartpole}, 15)
-        figures.append(
-            Figure("Speed of `crossroads` in JAX against gymnax's CartPole", times(timings.ratio("theirs", "ours")), "")
-        )
+        what, ratio = "Speed of `crossroads` in JAX against gymnax's CartPole", times(timings.ratio("theirs", "ours"))
+        figures.append(Figure(what, ratio, "1,024 envs each"))
 
     env = deadline_env.jax.make("grenoble")
     more = _bytes(_rollout(env, env.action_space.shape, 12, 8 * ENVS)[0]) / (8 * ENVS * env.tables.num_moves)

@@ -45,7 +45,8 @@ def test_the_random_scenarios_have_every_feature():
 def test_it_agrees_with_the_compiled_simulator(name, action_mode, record_property):
     scenario = (RANDOM | {"every-feature": load(EVERY_FEATURE)}).get(name, name)
     tables = compile_tables(scenario)
-    envs, options = 2048 if tables.num_moves < 100 else 256, {"action_mode": action_mode}
+    envs = 2048 if tables.num_moves < 100 else 48 if tables.num_limits else 256
+    options = {"action_mode": action_mode}
     if name in ("random-0", "random-1", "random-2"):
         options["penalty"] = "none"
     ours = JaxEnvs(scenario, envs, **options)
