@@ -37,7 +37,6 @@ nb_output_stderr = "remove"
 default_role = "literal"
 add_module_names = False
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # api_pages.py writes them in a shorter form
 autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
