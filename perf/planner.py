@@ -45,7 +45,7 @@ def cost(fit_slots: int) -> None:
     from deadline_bench.training import train
 
     train("packet-ac", "relay", overrides={"steps": 1})
-    print("| scenario | plays | planning, s | ÷ training packet-ac | playing ÷ index |")
+    print("| scenario | plays | planning, s | ÷ training packet-ac | playing ÷ index |\n" + "| --- " * 5 + "|")
     for each, method, planning, playing in rows:
         steps = agents.settings_for("packet-ac", each.scenario.name).steps
         run = train("packet-ac", each, overrides={"steps": steps // TRAINED_PART})

@@ -96,7 +96,7 @@ def list_pages(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] += f"\n## What most programs need\n{everyday}\n\n## What they return, and tools for special needs\n"
     for package in api:
         names = ", ".join(link.replace("`", "`~", 1) for (owner, _), link in links.items() if owner == package)
-        source[0] += f"\n[{package}]({FOLDER}/{package}.rst): {names}\n"
+        source[0] += f"\n[{package}]({FOLDER}/{package}.rst): {names}\n" * bool(names)
     source[0] += f"\n## Kept for old programs\n\nThese do not give the leaderboard's number. Use a task.\n{replaced}\n"
     source[0] += toctree(f"{FOLDER}/{package}" for package in api)
 

@@ -87,7 +87,7 @@ def test_every_row_is_from_the_current_suite_and_scenarios(published, suite):
 
 @current
 def test_every_reference_agent_has_a_row_on_every_scenario(published, suite):
-    names = set(baselines.NAMES) - ({"planner"} if suite.name == "unseen" else set())  # that suite is older than it
+    names = set(baselines.NAMES) - ({"planner"} if suite.name == "unseen" else set())  # its 64 fits have not been run
     assert {(agent, scenario, 0) for agent in names for scenario in suite.scenarios} <= set(published)
 
 
