@@ -4,7 +4,7 @@ import torch
 
 import agents
 from agents.registry import learner_class
-from deadline_env import EnvFactory, Task, compile_tables, load_scenario, task
+from deadline_env import BUNDLED, EnvFactory, Task, compile_tables, load_scenario, task
 from tests.reference.random_scenarios import load, random_scenario, with_other_luck
 
 NAMES = ("ippo", "mappo", "packet-ppo")
@@ -78,3 +78,14 @@ def test_packet_ppo_learns_the_price_of_a_budget_in_the_scenarios_own_units():
     }
     policy = trained("packet-ppo", scenario, {"envs": 16, "steps": 9600, "final_entropy_weight": 0.02}).policy()
     assert policy.multipliers == pytest.approx({"a": 6 * 0.5 / 2}, rel=0.1)
+
+
+@every_learner
+def test_it_ships_for_every_bundled_scenario(name):
+    assert set(agents.shipped()[name]) == set(BUNDLED)
+
+
+@every_learner
+def test_the_shipped_policy_is_local_and_near_the_optimum_on_crossroads(name):
+    found = score_as_local(agents.load(name, "crossroads"), "v1/crossroads", episodes=8, slots=1000)
+    assert found.score > (0.98 if name == "packet-ppo" else 0.95)
