@@ -19,8 +19,8 @@ PACKAGES = ("deadline_env", "baselines", "agents", "deadline_bench")
 INTERNAL = ("deadline_env.compiled",)  # its names serve our own compiled code, and may change
 # What the guides use, and what tasks have replaced.
 EVERYDAY = ("task", "tasks", "make_sb3_env", "node_vector_env", "parallel_env", "SafetyWrapper", "stream_seeds")
-EVERYDAY += ("with_wrappers", "graph_column", "solve", "make", "load", "GraphPolicy", "run", "load_report")
-EVERYDAY += ("to_gymnax", "to_jaxmarl", "UnsupportedScenarioError")
+EVERYDAY += ("with_wrappers", "graph_column", "with_setting", "make", "load", "GraphPolicy", "run", "load_report")
+EVERYDAY += ("to_gymnax", "to_jaxmarl", "from_networkx")
 REPLACED = ("evaluate", "explain", "evaluate_family")
 # Patterns in a type, in order, and the words that replace them.
 PLAIN_TYPES = {
