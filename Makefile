@@ -71,7 +71,7 @@ test-stacks: $(STACKS:%=test-stack-%)
 
 test-stack-%: tests/stacks/%/requirements.txt
 	$(PYTHON) -m venv --clear build/stacks/$*
-	build/stacks/$*/bin/python -m pip install --quiet --constraint constraints.txt --editable . --requirement $< pytest
+	build/stacks/$*/bin/python -m pip install --quiet --constraint constraints.txt --editable . --requirement $< $(TEST_TOOLS)
 	build/stacks/$*/bin/pytest tests/stacks/$*
 
 lint: $(VENV)/installed-test
