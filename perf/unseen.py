@@ -54,7 +54,7 @@ def networks() -> None:
     rows = []
     for count in TRAINING_NETWORKS:
         makers = {"index": partial(baselines.make, "index")}
-        for name in agents.GRAPH_NAMES:
+        for name in ("graph-ppo", "generalist"):
             run = train(name, "relay", overrides={"family": "mesh-peak", "networks": count, "steps": TRAINING_STEPS})
             makers[name] = partial(_on_network, run.learner)
         for name, make in makers.items():
