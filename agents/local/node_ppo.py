@@ -15,44 +15,16 @@ from torch import Tensor, nn
 
 from agents.learner import Tensors
 from agents.local.distributions import DISTRIBUTIONS
+from agents.local.inputs import Inputs
 from agents.local.ppo import LocalLearner, LocalPolicy, Singles, Terms, as_tensor
 from agents.local.settings import NodePPOSettings
-from agents.local.sparse import by_rows, sampled_product, sparse_product
+from agents.local.sparse import sampled_product, sparse_product
 from deadline_env.interfaces.common import NO_TIME_LIMIT
 from deadline_env.interfaces.shared import NodeLayout
 from deadline_env.tables import Tables, structure_of
 from deadline_env.tables.arrays import Floats, Ints
 
 REWARD_MEMORY = 0.95  # the part of the reward's running mean and variance that outlives a rollout
-
-
-class Inputs:
-    """From observations, which are mostly zeros, to a sparse matrix with a row for each.
-
-    An element that can be negative, such as a debt, matters most near 0, so it is stretched there.
-    """
-
-    def __init__(self, low: Singles, mask: NDArray[np.bool_]) -> None:
-        """Both are (rows of one env, size): the lower bounds, and the elements that are no padding."""
-        self._cells, (self._rows, self.size) = np.flatnonzero(mask), mask.shape
-        self._row, self._column = np.nonzero(mask)
-        self._signed = low[mask] < 0
-
-    @classmethod
-    def of_views(cls, layout: NodeLayout) -> "Inputs":
-        own = layout.split(np.ones(layout.state_space.shape)) > 0
-        return cls(layout.split(layout.state_space.low), own)
-
-    def __call__(self, observations: Singles) -> csr_array:
-        shown = observations.reshape(len(observations), -1).take(self._cells, axis=1)
-        at = np.flatnonzero(shown != 0)
-        env, values = at // len(self._cells), shown.take(at)
-        cell = at - env * len(self._cells)
-        signed = np.flatnonzero(self._signed[cell])
-        values[signed] = np.arcsinh(16 * values[signed]) / 2
-        return by_rows(
-            values, env * self._rows + self._row[cell], self._column[cell], len(shown) * self._rows, self.size
-        )
 
 
 class Network(nn.Module):
@@ -84,11 +56,12 @@ class Held(NamedTuple):
     cell: Ints  # (moves held,) among (envs, nodes, moves)
 
 
-def held_in(views: csr_array, masks: NDArray[np.bool_]) -> Held:
+def held_in(views: Inputs, observations: Singles, masks: NDArray[np.bool_]) -> Held:
     cell = np.flatnonzero(masks)
     place = cell // masks.shape[-1]
     is_first = np.diff(place, prepend=-1) > 0
-    return Held(views[place[is_first]], place[is_first], is_first.cumsum() - 1, cell - place * masks.shape[-1], cell)
+    holders = place[is_first]
+    return Held(views(observations, holders), holders, is_first.cumsum() - 1, cell - place * masks.shape[-1], cell)
 
 
 class Actor(nn.Module):
@@ -108,14 +81,13 @@ class Actor(nn.Module):
 class NodePolicy(LocalPolicy):
     def __init__(self, layout: NodeLayout, settings: NodePPOSettings, weights: Tensors, device: str) -> None:
         super().__init__(layout.state_space.shape[0], lambda: Actor(layout, settings), weights, device)
-        self._layout, self._views = layout, Inputs.of_views(layout)
+        self._layout, self._views = layout, Inputs.of_views(layout, from_state=True)
         self._distribution = DISTRIBUTIONS[settings.distribution]
-        self.action_mode, self._shown = self._distribution.action_mode, layout.split(layout.state_space.low[None])
+        self.action_mode = self._distribution.action_mode
 
     def _act(self, observations: Singles, rng: np.random.Generator | None) -> Singles:
         layout, envs = self._layout, len(observations)
-        self._shown = layout.split(observations, out=self._shown if len(self._shown) == envs else None)
-        held = held_in(self._views(self._shown), layout.action_masks(observations))
+        held = held_in(self._views, observations, layout.action_masks(observations))
         env, cell = np.divmod(held.cell, layout.action_index.size)
         actions = np.full((envs, layout.action_index.max() + 1), -1, np.float32)
         own, _ = self._distribution.act(self.actor(held).cpu().numpy(), held.holder, rng)
@@ -142,21 +114,20 @@ class IPPO(LocalLearner):
         settings, self._distribution = self.settings, DISTRIBUTIONS[self.settings.distribution]
         options = {"action_mode": self._distribution.action_mode, "max_episode_steps": NO_TIME_LIMIT, "copy": False}
         self.envs = self.make_env.nodes(settings.envs, identity=True, **options)
-        self._views, state = Inputs.of_views(self.envs.layout), self.envs.state_space.low[None]
-        self._state = Inputs(state, np.ones(state.shape, bool))
+        self._views, self._state = Inputs.of_views(self.envs.layout), Inputs.of_state(self.envs.layout)
         self._actions = np.full((settings.envs, *self.envs.action_mask.shape), -1, np.float32)
         critic = Network((self._state if self.central_critic else self._views).size, settings.critic_hidden, 1)
         self.networks = nn.ModuleDict({"actor": Actor(self.envs.layout, settings), "critic": critic})
         self.estimates = {"reward_moments": np.zeros(3)}
 
-    def _critic_inputs(self, views: csr_array) -> csr_array:
-        return self._state(self.envs.state()) if self.central_critic else views
+    def _critic_inputs(self) -> csr_array:
+        return self._state(self.envs.state()) if self.central_critic else self._views(self.observations)
 
     def _update(self) -> None:
         settings = self.settings
         with torch.no_grad():
             rollout, rewards = zip(*(self._play() for _ in range(settings.rollout_slots)), strict=True)
-            later = self._values(self._critic_inputs(self._views(self.observations)))
+            later = self._values(self._critic_inputs())
         advantages = np.zeros_like(later)  # generalised advantage estimates
         for batch, reward in zip(rollout[::-1], self._normalised(np.array(rewards))[::-1], strict=True):
             error = reward[:, None] + settings.gamma * later - batch.values
@@ -166,8 +137,7 @@ class IPPO(LocalLearner):
 
     def _play(self) -> tuple[Minibatch, Floats]:
         """One slot in every env, and the team's rewards."""
-        views = self._views(self.observations)
-        held, critic_inputs = held_in(views, self.envs.action_masks()), self._critic_inputs(views)
+        held, critic_inputs = held_in(self._views, self.observations, self.envs.action_masks()), self._critic_inputs()
         logits, values = self.networks["actor"](held), self._values(critic_inputs)
         actions, drawn = self._distribution.act(logits.cpu().numpy(), held.holder, self.rng)
         self._actions.put(held.cell, actions)  # those of empty moves are stale, and have no effect

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from agents.local.distributions import DISTRIBUTIONS
-from agents.local.node_ppo import Inputs
+from agents.local.inputs import Inputs
 from agents.local.ppo import Terms, ppo_loss
 from agents.local.sparse import by_rows, sampled_product, sparse_product
 from deadline_env.interfaces.shared import NodeLayout
@@ -36,8 +36,12 @@ def test_sparse_inputs_are_the_views_with_only_debts_stretched():
     state = rng.integers(0, 3, (6, 14)).astype(np.float32)  # 8 queues, 2 debts and 4 channel states
     state[:, 8:10] = rng.uniform(-1, 1, (6, 2))
     found = Inputs.of_views(layout)(layout.split(state)).toarray()
+    some = Inputs.of_views(layout, from_state=True)(state, np.array([1, 4, 11])).toarray()
+    whole = Inputs.of_state(layout)(state).toarray()
     state[:, 8:10] = np.arcsinh(16 * state[:, 8:10]) / 2
     np.testing.assert_allclose(found, layout.split(state).reshape(12, -1), rtol=1e-6)
+    np.testing.assert_array_equal(some, found[[1, 4, 11]])
+    np.testing.assert_allclose(whole, state, rtol=1e-6)
 
 
 def drawn_by_many_nodes(name, logits):
