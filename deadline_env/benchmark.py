@@ -49,10 +49,11 @@ class Task:
         bound: What scores are divided by. With "lp" or "tightest", it is computed when it is first needed.
         has_leaderboard: Whether there are published scores to compare with.
         step_budget: The training steps that a `black-box` or `structure` agent may take.
+        network_bounds: On a family, what divides the scores on each of its networks, if not its LP's value.
 
     Example:
         >>> import baselines
-        >>> relay = task("v1/relay")
+        >>> relay = task("v2/relay")
         >>> found = relay.evaluate(baselines.make("exact", relay.scenario))
         >>> round(found.score, 2), found.comparable
         (1.0, True)
@@ -68,6 +69,7 @@ class Task:
     bound: Bound | Literal["lp", "tightest"] = field(default="tightest", repr=False)
     has_leaderboard: bool = False
     step_budget: int | None = None
+    network_bounds: tuple[float, ...] = field(default=(), repr=False)
 
     @cached_property
     def tables(self) -> Tables:
@@ -127,7 +129,8 @@ class Task:
             episodes: In place of the task's own, like `slots` and `seed`.
             slots: The length of an episode.
             seed: Chooses the traffic, and seeds the agent.
-            purpose: Tune with "validation", which has other traffic, and on a family other networks.
+            purpose: Tune with "validation", which has other traffic, and on a family other networks. Their scores are
+                shares of the LP's value.
             deterministic: Passed to a `predict` that takes it.
             action_mode: By default the agent's own, or else "share".
 
@@ -146,7 +149,8 @@ class Task:
         options = self._options(episodes, slots, seed, deterministic, action_mode)
         found: Evaluation | FamilyEvaluation
         if isinstance(self.scenario, Family):
-            found = score_networks(agent, self._family_for(purpose), **options)
+            pinned = self.network_bounds if purpose == "evaluation" else ()
+            found = score_networks(agent, self._family_for(purpose), bounds=pinned, **options)
         else:
             player, controlled = Player(agent, self.tables, action_mode, deterministic), self.estimator == "controlled"
             length = {name: options[name] for name in PROTOCOL}
@@ -263,7 +267,7 @@ def task(name: Task | TablesLike | FamilyLike) -> Task:
     """A task of a suite by its name, or the task of a scenario of your own.
 
     Args:
-        name: `SUITE/SCENARIO`, such as "v1/relay", where SUITE may also be a suite file. Or a scenario file, a dict or
+        name: `SUITE/SCENARIO`, such as "v2/relay", where SUITE may also be a suite file. Or a scenario file, a dict or
             a `Scenario`: its score is then controlled, over the tightest bound that can be found repeatably. Or a
             `Family`, which is scored by lives.
 
@@ -275,7 +279,7 @@ def task(name: Task | TablesLike | FamilyLike) -> Task:
             since suites score it differently.
 
     Example:
-        >>> round(task("v1/relay").optimum.value, 3), round(task("v0/relay").optimum.value, 3)
+        >>> round(task("v2/relay").optimum.value, 3), round(task("v0/relay").optimum.value, 3)
         (1.417, 1.632)
     """
     if isinstance(name, Task):
@@ -312,8 +316,8 @@ def tasks(suite: str | os.PathLike[str]) -> list[Task]:
         ScenarioError: There is no such suite, or its file is faulty.
 
     Example:
-        >>> [each.name for each in tasks("unseen")][:2]
-        ['unseen/mesh', 'unseen/mesh-peak']
+        >>> [each.name for each in tasks("unseen-v2")][:2]
+        ['unseen-v2/mesh', 'unseen-v2/mesh-peak']
     """
     loaded = load_suite(suite)
     return [task_in(loaded, name, scenario) for name, scenario in loaded.scenarios.items()]
@@ -333,6 +337,7 @@ def task_in(suite: Suite, name: str, scenario: Scenario | Family) -> Task:
         Bound(**pinned.model_dump(), scenario_digest=scenario.digest()) if pinned else "lp",
         suite.has_leaderboard and name in suite.scenarios,
         suite.step_budget,
+        suite.network_bounds.get(name, ()),
     )
 
 

@@ -1,6 +1,6 @@
 """One policy for every network, from Stable-Baselines3's PPO: python examples/graph_ppo.py [TASK]
 
-deadline-bench run examples/graph_ppo.py:make --suite unseen    # its rank among the published agents
+deadline-bench run examples/graph_ppo.py:make --suite unseen-v2    # its rank among the published agents
 """
 
 import sys
@@ -26,6 +26,6 @@ make.division = "structure"
 make.generalises = True  # so it trains once, on the families' training split
 
 if __name__ == "__main__":
-    task = deadline_env.task(sys.argv[1] if len(sys.argv) > 1 else "unseen/mesh")
+    task = deadline_env.task(sys.argv[1] if len(sys.argv) > 1 else "unseen-v2/mesh")
     model = make(task.envs(make.division), seed=0)
     print(f"score {task.evaluate(model).score:.3f} on {task.name}")

@@ -14,7 +14,7 @@ UPDATES = int(sys.argv[1]) if len(sys.argv) > 1 else 600
 SEEDS, ENVS, SLOTS, EPOCHS, BATCHES = 3, 256, 16, 2, 4
 RATE, GAMMA, LAMBDA, CLIP = 0.004, 0.95, 0.7, 0.2
 
-task = deadline_env.task("v1/crossroads")
+task = deadline_env.task("v2/crossroads")
 env = task.envs("black-box").jax()
 (inputs,), (moves,) = env.observation_space.shape, env.action_space.shape
 

@@ -8,7 +8,7 @@ from unittest import mock
 
 from scipy.stats import binom
 
-from deadline_env import bound, tasks
+from deadline_env import bound, task, tasks
 from deadline_env.optimum.bounds import clock, repeatable_bound
 from tests.optimum.rare_scenarios import KINDS, checkable, falls_short
 from tests.optimum.support import flow, one_link
@@ -16,6 +16,7 @@ from tests.optimum.support import flow, one_link
 WINDOWS = {4: 3, 24: 1}  # and the seeds that each scenario gets with so many
 BELOW = 0.025  # how often the top of a 95% interval may be too low
 PINNED_WINDOWS = {"grenoble-peak": 32, "grenoble-interference": 48, "geant-peak": 24}
+NETWORK_WINDOWS = 4
 LATE, MOST_BYTES = 1.25, 3e9
 
 
@@ -40,15 +41,28 @@ def coverage(scenarios: int) -> bool:
 
 
 def pinned() -> bool:
-    """The estimated bounds of `v1`, found again."""
+    """The estimated bounds of `v2`, found again."""
     print("| task | windows | pinned | found again | CPU seconds |\n" + "| --- " * 5 + "|")
     met = True
-    for task in (each for each in tasks("v1") if each.optimum.estimated):
-        windows, start = PINNED_WINDOWS[task.scenario.name], time.process_time()
-        old, new = task.optimum, bound(task.scenario, "hindsight", windows=windows)
+    for own in (each for each in tasks("v2") if each.optimum.estimated):
+        windows, start = PINNED_WINDOWS[own.scenario.name], time.process_time()
+        old, new = own.optimum, bound(own.scenario, "hindsight", windows=windows)
         both = " | ".join(f"{each.value:.6f} ± {each.interval[1] - each.value:.4f}" for each in (old, new))
-        print(f"| {task.name} | {windows} | {both} | {time.process_time() - start:.0f} |", flush=True)
+        print(f"| {own.name} | {windows} | {both} | {time.process_time() - start:.0f} |", flush=True)
         met &= old.interval[0] <= new.value <= old.interval[1] and "too few" not in new.outcomes["hindsight"]
+    return met
+
+
+def networks(count: int) -> bool:
+    """The first bounds of `unseen-v2/mesh-peak`, found again. An estimate is pinned if it is clearly below the LP."""
+    print("| network | LP | pinned | found again |\n" + "| --- " * 4 + "|")
+    family, met = task("unseen-v2/mesh-peak"), True
+    for index, old in enumerate(family.network_bounds[:count]):
+        network = family.scenario[index]
+        lp, new = bound(network, "lp"), bound(network, "hindsight", windows=NETWORK_WINDOWS)
+        best = new if new.interval[1] < lp.value and "too few" not in new.outcomes["hindsight"] else lp
+        print(f"| {index} | {lp.value:.6f} | {old:.6f} | {best.value:.6f} |", flush=True)
+        met &= best.interval[0] - 1e-8 <= old <= best.interval[1] + 1e-8
     return met
 
 
@@ -73,10 +87,12 @@ def limits() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m perf.bounds", description=__doc__)
-    parser.add_argument("--only", choices=("limits", "coverage", "pinned"), help="one of the three tables")
+    parser.add_argument("--only", choices=("limits", "coverage", "pinned", "networks"), help="one of the tables")
     parser.add_argument("--scenarios", type=int, default=20, help="of each kind, for the coverage")
+    parser.add_argument("--networks", type=int, default=64, help="of mesh-peak, whose bounds are found again")
     options = parser.parse_args()
     checks = {"limits": limits, "coverage": lambda: coverage(options.scenarios), "pinned": pinned}
+    checks["networks"] = lambda: networks(options.networks)
     return int(not all([check() for name, check in checks.items() if options.only in (None, name)]))  # noqa: C419
 
 

@@ -33,7 +33,7 @@ def cost(fit_slots: int) -> None:
     with tempfile.TemporaryDirectory() as empty, patch.object(cache, "cache_folder", lambda module: Path(empty)):
         for name in "relay", "crossroads-peak":  # compile
             Planner(name, fit_slots=1, progress=False)
-        for each in tasks("v1"):
+        for each in tasks("v2"):
             start = BENCH.clock()
             planner = Planner(each.tables, fit_slots=fit_slots, progress=False)
             planning = BENCH.clock() - start
@@ -94,7 +94,7 @@ def _compare(networks: Iterable[Scenario], fit_slots: int) -> None:
 
 def rollouts(fit_slots: int) -> None:
     """What looking ahead gains and costs."""
-    for each in task("v1/crossroads-peak"), task("v1/grenoble-interference"):
+    for each in task("v2/crossroads-peak"), task("v2/grenoble-interference"):
         for count in 0, 8:
             planner = Planner(each.tables, fit_slots=fit_slots, rollouts=count, progress=False)
             each.evaluate(planner, slots=100, purpose="validation")  # compile

@@ -10,7 +10,7 @@ EPISODES = 256
 
 def main() -> None:
     print("| scenario | reward of `optimal` | reward of `online-prices` | curve of `optimal` |\n" + "| --- " * 4 + "|")
-    for task in filter(lambda task: task.tables.attainable, tasks("v1")):
+    for task in filter(lambda task: task.tables.attainable, tasks("v2")):
         tables, optimum = task.tables, task.optimum.value
         shares = [mean_return(baselines.make(name, tables), tables, episodes=EPISODES) / optimum for name in AGENTS]
         cells = [f"{share:.3f}" for share in (*shares, curve_ceiling(task, 0))]

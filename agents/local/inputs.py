@@ -1,5 +1,7 @@
 """What the networks of ippo and mappo read: observations, which are mostly zeros, as sparse matrices."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -18,7 +20,7 @@ class Inputs:
     An element that can be negative, such as a debt, matters most near 0, so it is stretched there.
     """
 
-    def __init__(self, low: Singles, mask: NDArray[np.bool_], source: Ints) -> None:
+    def __init__(self, low: NDArray[Any], mask: NDArray[np.bool_], source: Ints) -> None:
         """Each is (rows of one env, size): the lower bounds, what is no padding, and where an observation holds it."""
         self._rows, self.size = mask.shape
         self._first = np.append(0, mask.sum(axis=1).cumsum())

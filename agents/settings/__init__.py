@@ -14,6 +14,7 @@ from deadline_env.errors import OptionError
 from deadline_env.registry import BUNDLED
 
 if TYPE_CHECKING:
+    from deadline_env.benchmark import Task
     from deadline_env.scenario.documents import Document
     from deadline_env.tables import TablesLike
 
@@ -25,7 +26,7 @@ KeyPath = tuple[str, ...]
 
 def settings_for(
     agent: str,
-    scenario: "TablesLike",
+    scenario: "Task | TablesLike",
     overrides: Mapping[str, Any] | None = None,
     *,
     files: Iterable[str | os.PathLike[str]] = (),
@@ -35,6 +36,7 @@ def settings_for(
     Args:
         agent: A learned agent's name.
         scenario: A bundled name, a path, a dict, a `Scenario` or its tables. Its name picks the tuned settings.
+            With a `Task`, those for the task's name come on top.
         overrides: Settings that win over all others.
         files: Settings files, each of which wins over the tuned settings and the files before it.
 
@@ -48,16 +50,18 @@ def settings_for(
         >>> settings_for("ppo", "crossroads", {"steps": 1000}).steps
         1000
     """
+    from deadline_env.benchmark import Task
     from deadline_env.scenario.documents import Document, read_document
     from deadline_env.scenario.loading import load_scenario
 
     model = settings_class(agent)
     name = load_scenario(getattr(scenario, "scenario", scenario)).name  # type: ignore[arg-type]
+    task = scenario.name if isinstance(scenario, Task) else name
     if not isinstance(overrides or {}, Mapping):
         raise OptionError(f"overrides must map names of settings to values, not be a {type(overrides).__name__}")
     with faults_as(OptionError):
         documents = [read_document(path) for path in (FOLDER / f"{agent}.yaml", *files)]
-        layers = [(document, path) for document in documents for path in _sections(document, name)]
+        layers = [(document, path) for document in documents for path in _sections(document, name, task)]
         return _merge(model, agent, [*layers, (Document(dict(overrides or {}), f"{agent}'s settings"), ())])
 
 
@@ -92,7 +96,7 @@ def parse_overrides(items: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def _sections(document: "Document", scenario: str) -> list[KeyPath]:
+def _sections(document: "Document", scenario: str, task: str) -> list[KeyPath]:
     """Where the file's settings for this scenario stand. A file without sections is one flat mapping."""
     from deadline_env.scenario.faults import unknown
 
@@ -103,9 +107,10 @@ def _sections(document: "Document", scenario: str) -> list[KeyPath]:
         if key not in SECTIONS:
             raise document.error((key,), unknown("section", key, SECTIONS))
     listed = _mapping_at(document, ("scenarios",))
-    if scenario in listed:
-        return [("default",), ("scenarios", scenario)]
-    for near in get_close_matches(scenario, listed.keys() - BUNDLED.keys(), n=1, cutoff=0.8):
+    if own := [("scenarios", name) for name in dict.fromkeys([scenario, task]) if name in listed]:
+        return [("default",), *own]
+    unknown_names = [name for name in listed if name.rpartition("/")[2] not in BUNDLED]
+    for near in get_close_matches(scenario, unknown_names, n=1, cutoff=0.8):
         warnings.warn(
             f"{document.place(('scenarios', near))}: not used, since the scenario is {scenario}", stacklevel=2
         )

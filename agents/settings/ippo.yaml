@@ -35,3 +35,15 @@ scenarios:
   grenoble-fair: *scores
   grenoble: *scores
   grenoble-hopping: *scores
+  # What `python -m perf.tuning` found for the large scenarios, within the step budget.
+  v2/abilene: &counted
+    clip_range: 0.1
+    learning_rate: 0.014
+    critic_rate: 0.014
+  v2/grenoble: *counted
+  v2/geant-routing: *counted
+  v2/grenoble-hopping: *counted
+  v2/grenoble-fair: *counted
+  v2/grenoble-peak: *counted
+  v2/grenoble-interference: *counted
+  v2/geant-peak: *counted

@@ -47,3 +47,13 @@ scenarios:
     final_temperature: 0.01
     debt_gain: 0.003
     earliness: 0.07
+  # What `python -m perf.tuning` found for the large scenarios, within the step budget.
+  v2/abilene: &counted
+    gamma: 0.9
+  v2/grenoble: *counted
+  v2/geant-routing: *counted
+  v2/grenoble-hopping: *counted
+  v2/grenoble-fair: *counted
+  v2/grenoble-peak: *counted
+  v2/grenoble-interference: *counted
+  v2/geant-peak: *counted

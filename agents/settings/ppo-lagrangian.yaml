@@ -44,3 +44,12 @@ scenarios:
   geant-routing: *many_moves
   grenoble-hopping: *many_moves
   grenoble-fair: *many_moves
+  # What `python -m perf.tuning` found for the large scenarios, within the step budget.
+  v2/abilene: &counted
+    clip_range: 0.8
+    gae_lambda: 0.4
+    gamma: 0.94
+  v2/grenoble: *counted
+  v2/geant-routing: *counted
+  v2/grenoble-hopping: *counted
+  v2/grenoble-fair: *counted

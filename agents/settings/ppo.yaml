@@ -49,3 +49,15 @@ scenarios:
   geant-peak: *many_moves
   grenoble-hopping: *many_moves
   grenoble-fair: *many_moves
+  # What `python -m perf.tuning` found for the large scenarios, within the step budget.
+  v2/abilene: &counted
+    clip_range: 1.6
+    gae_lambda: 0.4
+    gamma: 0.94
+  v2/grenoble: *counted
+  v2/geant-routing: *counted
+  v2/grenoble-hopping: *counted
+  v2/grenoble-fair: *counted
+  v2/grenoble-peak: *counted
+  v2/grenoble-interference: *counted
+  v2/geant-peak: *counted

@@ -22,3 +22,15 @@ scenarios:
     gamma: 0.9
   relay: *short_horizon
   access-point: *short_horizon
+  # Four times the steps, with as many updates: they take most of the time.
+  v2/shared-source: &counted
+    envs: 256
+    buffer_size: 400_000
+  v2/two-way: *counted
+  v2/crossroads: *counted
+  v2/fading: *counted
+  v2/power: *counted
+  v2/relay: *counted
+  v2/crossroads-peak: *counted
+  v2/playout: *counted
+  v2/access-point: *counted

@@ -20,7 +20,7 @@ AGENT_HELP = (
     "A baseline's name, a shipped agent's name, a checkpoint, a run's folder, a Stable-Baselines3 zip, "
     "module:factory or file.py:factory."
 )
-SCENARIO_HELP = "A task such as v1/relay, a bundled scenario's name, or a file."
+SCENARIO_HELP = "A task such as v2/relay, a bundled scenario's name, or a file."
 
 
 class ActionMode(StrEnum):
@@ -59,11 +59,11 @@ def agent_and_scenario(
     if left:
         raise typer.BadParameter(f"{left[0]!r} is one too many: give one agent and one scenario")
     if agent is None:
-        raise typer.BadParameter(f"name an agent, as in `deadline-bench {command} edf v1/crossroads`")
+        raise typer.BadParameter(f"name an agent, as in `deadline-bench {command} edf v2/crossroads`")
     if scenario is None and agent_kind(agent) == "checkpoint":
         scenario = trained_scenario(agent)
     if scenario is None:
-        raise typer.BadParameter(f"name a scenario, as in `deadline-bench {command} {agent} v1/crossroads`")
+        raise typer.BadParameter(f"name a scenario, as in `deadline-bench {command} {agent} v2/crossroads`")
     return agent, scenario
 
 

@@ -8,7 +8,7 @@ from deadline_bench.scoring import reference_name
 
 if TYPE_CHECKING:
     from deadline_env.scenario.model import Scenario
-    from deadline_env.suites.model import PinnedBound
+    from deadline_env.suites.model import Member
 
 KNOWN = "the known optimum"
 
@@ -28,7 +28,7 @@ def command(as_json: Annotated[bool, Option("--json", help="Print JSON.")] = Fal
         {
             "name": f"{suite}/{name}",
             "optimum": member.bound and member.bound.value,
-            "divided_by": _divisor(member.bound),
+            "divided_by": _divisor(member),
         }
         for suite in LEADERBOARD_SUITES
         for name, member in bundled_members(suite).items()
@@ -50,9 +50,9 @@ def command(as_json: Annotated[bool, Option("--json", help="Print JSON.")] = Fal
     print_table("Agents", ["kind", "names"], [[kind, ", ".join(names)] for kind, names in agents.items() if names])
 
 
-def _divisor(bound: "PinnedBound | None") -> str:
-    if bound is None:
-        return "each network's LP value"
+def _divisor(member: "Member") -> str:
+    if (bound := member.bound) is None:
+        return "each network's " + ("estimated upper bound" if member.bounds else "LP value")
     return KNOWN if bound.attainable else f"an {reference_name(False, bound.method == 'hindsight')}"
 
 

@@ -14,7 +14,9 @@ def command(
     published: Annotated[bool, typer.Option("--published", help="Add the published results of the suite.")] = False,
     suite: Annotated[
         str | None,
-        typer.Option(help="Whose published results: v0, v1, v2 or unseen. Default: that of your results, or v0."),
+        typer.Option(
+            help="Whose published results: v2, unseen-v2, v1, unseen or v0. Default: that of your results, or v0."
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("report"),
     force: Annotated[bool, typer.Option("--force", help="Replace files there that were edited.")] = False,

@@ -17,15 +17,15 @@ from deadline_env.errors import AgentError, OptionError
 
 AGENTS_HELP = (
     "Agent names, `reference` or `learned` for all of a kind, module:factory, file.py:factory, entry points or "
-    "checkpoints. NAME=... sets the name in the results. A task, such as v1/relay, may stand among them."
+    "checkpoints. NAME=... sets the name in the results. A task, such as v2/relay, may stand among them."
 )
-NEWER_SUITE = "This is suite v0. --suite v1 has less noisy scores and tighter bounds, and ranks agents by division."
+NEWER_SUITE = "This is suite v0. --suite v2 has less noisy scores and tighter bounds, and ranks agents by division."
 
 
 def command(
     agents: Annotated[list[str] | None, typer.Argument(help=AGENTS_HELP, show_default=False)] = None,
     agent: Annotated[list[str] | None, typer.Option(help="The same as an argument.")] = None,
-    suite: Annotated[str, typer.Option(help="v2, v1, unseen, v0, quick or a suite file.")] = "v0",
+    suite: Annotated[str, typer.Option(help="v2, unseen-v2, v1, unseen, v0, quick or a suite file.")] = "v0",
     scenario: Annotated[
         list[str] | None,
         typer.Option(help="Only this task or scenario of the suite, or a scenario file. Repeat, or use commas."),

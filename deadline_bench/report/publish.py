@@ -14,22 +14,24 @@ import agents
 from deadline_bench.agent_lookup import BUNDLED_AGENTS
 from deadline_bench.report import tables
 from deadline_bench.report.cells import Cell
-from deadline_bench.report.entries import NOTHING, Entry, Table, estimate_entry
+from deadline_bench.report.entries import NOTHING, Entry, Table, amount_entry, estimate_entry
 from deadline_bench.report.estimates import Estimate
 from deadline_bench.report.figures import Plot, leaders
 from deadline_bench.report.formats import markdown
 from deadline_bench.report.outline import Section, outline, plots, summary
 from deadline_bench.report.standings import OVERALL, Ranking, Report, Standing, load_report
 from deadline_bench.results import Result
+from deadline_env.benchmark import Task
 from deadline_env.errors import DeadlineError, OptionError
 from deadline_env.files import write_atomically
+from deadline_env.suites.loading import LEADERBOARD_SUITES
 
 COMMAND = "python -m deadline_bench.report.publish"
 RESULTS, README = "leaderboard", "README.md"
-CURRENT, UNSEEN = "v1", "unseen"  # the suites that the manual and the README show
-COUNTED = "v2"  # has a page once it has results
-# docs/NAME.md, with its figures in docs/figures/NAME
-PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen", COUNTED: "leaderboard-v2"}
+CURRENT, UNSEEN = LEADERBOARD_SUITES
+PAGES = {CURRENT: "leaderboard", UNSEEN: "leaderboard-unseen"}  # docs/NAME.md, with its figures in docs/figures/NAME
+CONSTRAINED = "grenoble"  # the scenario of the README's costs of learning
+LIVES_RIVALS = "graph-ppo", "estimate-and-plan"
 UNSEEN_GUIDE = "[unseen.md](unseen.md) describes the families and the agents."
 START, END = "<!-- leaderboard:start -->", "<!-- leaderboard:end -->"
 
@@ -48,21 +50,17 @@ def contents(root: Path) -> dict[Path, str | Plot]:
     if found is None:
         raise OptionError(f"{root / README} needs the lines {START} and {END}, between which the table goes")
     current, unseen = (load_report(root / RESULTS / suite) for suite in (CURRENT, UNSEEN))
-    others, pages = f"[Unseen networks]({PAGES[UNSEEN]}.md) have a page of their own.", []
-    if (root / RESULTS / COUNTED).is_dir():
-        counted = load_report(root / RESULTS / COUNTED)
-        pages.append((counted, "Leaderboard with counted training", _caveats(counted), list[str]()))
-        others += f" So has [suite `{COUNTED}`]({PAGES[COUNTED]}.md), with counted training and local agents."
+    others = f"[Unseen networks]({PAGES[UNSEEN]}.md) have a page of their own."
     files: dict[Path, str | Plot] = {}
     for report, title, other, extra in [
         (current, "Leaderboard", others, []),
         (unseen, "Leaderboard on unseen networks", UNSEEN_GUIDE, _beside_trained(unseen, current)),
-        *pages,
     ]:
         page, sections = PAGES[report.suite], outline(report)
         files |= {root / "docs" / "figures" / page / f"{name}.svg": plot for name, plot in plots(sections).items()}
         files[root / "docs" / f"{page}.md"] = _page(report, sections, title, other, extra)
-    return files | {root / README: "\n".join([found[1], headline(current), lives_headline(unseen)]) + found[2]}
+    headlines = headline(current), constrained_headline(current), lives_headline(unseen)
+    return files | {root / README: "\n".join([found[1], *filter(None, headlines)]) + found[2]}
 
 
 def _page(report: Report, sections: list[Section], title: str, other: str, extra: list[str]) -> str:
@@ -78,21 +76,6 @@ def _page(report: Report, sections: list[Section], title: str, other: str, extra
         "afresh, and the last one writes this page, its figures and the README's table:",
         "\n".join(["```sh", *_commands(report), COMMAND, "```"]),
     ])  # fmt: skip
-
-
-def _caveats(report: Report) -> str:
-    """Said before the tables, since their marks are easy to miss."""
-    text = (
-        f"It has the scenarios of [suite `{CURRENT}`]({PAGES[CURRENT]}.md), but training is counted and has a budget. "
-        "The learners have not had equal tuning."
-    )
-    learned = [cell for one in report.rankings[0].standings for cell in one.finished if cell.runs[0].kind == "learned"]
-    counts, wanted = {len(cell.runs) for cell in learned}, report.results[0].suite_seeds or 0
-    if counts and min(counts) < wanted:
-        text += f" **So far they have {tables.run_count_entry(learned).text} of the suite's {wanted} training seeds.**"
-    if 1 in counts:
-        text += " With one seed, an interval holds no training noise, and another seed may change the ranks."
-    return text
 
 
 def _beside_trained(unseen: Report, current: Report) -> list[str]:
@@ -141,46 +124,76 @@ def _options(report: Report, jobs: tuple[Result, ...]) -> list[str]:
     seeds = [job.seed for job in jobs]
     options += ["--seeds", str(len(seeds))] if seeds == list(range(len(seeds))) else [f"--seed={one}" for one in seeds]
     if first.kind == "learned" and first.scenario in report.networks:
-        defaults = agents.settings_for(first.agent, report.networks[first.scenario]).model_dump(mode="json")
+        task = Task(f"{report.suite}/{first.scenario}", report.networks[first.scenario])
+        defaults = agents.settings_for(first.agent, task).model_dump(mode="json")
+        defaults |= {"steps": first.step_budget} if first.step_budget else {}
         changed = {key: value for key, value in first.settings.items() if defaults.get(key, value) != value}
         options += [word for key, value in changed.items() for word in ("--set", f"{key}={json.dumps(value)}")]
     return options
 
 
 def headline(report: Report) -> str:
-    """The gap that is left to the best of each division and to PPO, in a table that needs no notes."""
+    """The gap that is left to the best of each division and view, and to PPO, in a table that needs no notes."""
     ranking, rows, single = report.rankings[0], [], ""
     for leader in leaders(report, ranking):
         gap, scenario = max((1 - cell.sample.mean, cell.scenario) for cell in leader.cells)
         runs = NOTHING if report.kinds[leader.agent] == "reference" else tables.run_count_entry(leader.cells)
         rows.append({
-            **_who(report, leader.agent, best=leader.rank == 1),
-            f"Mean gap on all {len(ranking.scenarios)} scenarios": _gap(leader),
-            **{_title(report, track): _gap(track.standing(leader.agent)) for track in report.tracks},
+            **_who(report, leader),
+            "View": tables.view_entry(report, leader.agent),
+            f"Mean gap on all {len(ranking.scenarios)} scenarios": _percent(leader.mean_gap),
+            **{_title(report, track): _percent(track.standing(leader.agent).mean_gap) for track in report.tracks},
             "Largest gap": Entry(f"{gap:.1%} on {scenario}"),
             "Training runs": runs,
         })  # fmt: skip
         if any(cell.lacks_repeats for cell in leader.cells):
             single = ", which leave out the luck of training where a scenario has one run"
     return markdown.join([
-        f"The gaps to the optimum, or to an upper bound on it, in suite `{CURRENT}`, with 95% intervals{single}:",
+        f"The gaps to the optimum, or to an upper bound on it, in suite `{CURRENT}`, with 95% intervals{single}. "
+        "With the local view, [each node acts alone](docs/multi-agent.md) on what it sees:",
         markdown.table(Table.of("", "", rows)),
         f"![These agents' gaps against the number of moves](docs/figures/{PAGES[CURRENT]}/{OVERALL}-sizes.svg)",
         f"[The leaderboard](docs/{PAGES[CURRENT]}.md) has every agent and scenario.",
     ])  # fmt: skip
 
 
+def constrained_headline(report: Report) -> str:
+    """What training cost the learners that have multipliers. Empty if there are none."""
+    cells = [cell for cell in report.cells_on(CONSTRAINED) if cell.score and cell.cost("duality_gap")]
+    if not cells:
+        return ""
+    rows = [
+        {
+            "Agent": Entry(cell.agent),
+            "Final gap": _percent(cell.score and cell.score.complement()),
+            "Regret of training": amount_entry(cell.cost("regret")),
+            "Violation in training": amount_entry(cell.cost("violation")),
+            "Duality gap of its multipliers": estimate_entry(cell.cost("duality_gap"), 3),
+        }
+        for cell in cells
+    ]
+    first = cells[0].runs[0]
+    return markdown.join([
+        f"As [constrained RL](docs/constrained.md), {CONSTRAINED} has {len(first.budget)} budgets, and an optimum of "
+        f"{first.optimum:.2f} a step. Regret and violation are totals over the {first.step_budget:,} training steps:",
+        markdown.table(Table.of("", "", rows)),
+    ])  # fmt: skip
+
+
 def lives_headline(report: Report) -> str:
-    """The best of the two divisions that can play there, the standard learner, and the planner."""
-    ranking = report.rankings[0]
-    best = [one.agent for one in leaders(report, ranking) if report.divisions[one.agent] != "black-box"]
+    """The best of the two divisions that can play there, the standard learner, and the rule that estimates."""
+    shown = [
+        one
+        for one in report.rankings[0].ranked
+        if (one.rank == 1 and report.divisions[one.agent] != "black-box") or one.agent in LIVES_RIVALS
+    ]
     tracks = {name: track for track in report.tracks for name in track.scenarios}
     gaps = {f"Gap to the {report.denominators[name].word} on {name}": track for name, track in tracks.items()}
     rows = [
-        _who(report, agent, best=agent in best) | {title: _gap(track.standing(agent)) for title, track in gaps.items()}
-        for agent in (one.agent for one in ranking.ranked if one.agent in (*best, "graph-ppo", "estimate-and-plan"))
+        _who(report, one) | {title: _percent(track.standing(one.agent).mean_gap) for title, track in gaps.items()}
+        for one in shown
     ]
-    slots = report.cell(best[0], report.families[0]).jobs[0].slots
+    slots = report.denominators[report.families[0]].slots
     return markdown.join([
         f"In suite `{UNSEEN}` an agent has {slots} slots on each of many networks that it has never met "
         f"([every agent](docs/{PAGES[UNSEEN]}.md)). The intervals are over networks and training runs:",
@@ -188,9 +201,11 @@ def lives_headline(report: Report) -> str:
     ])  # fmt: skip
 
 
-def _who(report: Report, agent: str, *, best: bool) -> dict[str, Entry]:
-    known = f"{report.divisions[agent]}: {tables.MEANING_OF_DIVISION[report.divisions[agent]]}"
-    return {"What the agent may know": Entry(known), "Agent": Entry(agent + ", the best" * best)}
+def _who(report: Report, standing: Standing) -> dict[str, Entry]:
+    division = report.divisions[standing.agent]
+    place = ", the best" if standing.rank == 1 else ", the best local" * (standing.local_rank == 1)
+    known = f"{division}: {tables.MEANING_OF_DIVISION[division]}"
+    return {"What the agent may know": Entry(known), "Agent": Entry(standing.agent + place)}
 
 
 def _title(report: Report, track: Ranking) -> str:
@@ -198,11 +213,10 @@ def _title(report: Report, track: Ranking) -> str:
     return f"On the {len(track.scenarios)} with {known}"
 
 
-def _gap(standing: Standing) -> Entry:
-    if standing.mean_gap is None:
+def _percent(gap: Estimate | None) -> Entry:
+    if gap is None:
         return NOTHING
-    percent = Estimate(*(100 * end for end in standing.mean_gap))
-    entry = estimate_entry(percent, 2)
+    entry = estimate_entry(Estimate(*(100 * end for end in gap)), 2)
     return entry._replace(text=f"{entry.text}%")
 
 

@@ -22,7 +22,7 @@ from deadline_env.scenario.model import Scenario
 
 OVERALL = "overall"
 DIVISIONS: tuple[Division, ...] = get_args(Division)  # narrowest first
-PUBLISHED_SUITES = ("v0", "v1", "v2", "unseen")
+PUBLISHED_SUITES = ("v0", "v1", "v2", "unseen", "unseen-v2")
 LAGRANGIAN, WITHOUT_MULTIPLIERS = "ppo-lagrangian", "ppo"
 TIE_DECIMALS = 12  # closer than this, two means differ by the order of summation alone
 
@@ -219,7 +219,7 @@ def published_folder(suite: str = "v0") -> Path:
     """The project's own results: inside the installed package, or under leaderboard/ in a checkout.
 
     Args:
-        suite: `v0`, `v1`, `v2` or `unseen`.
+        suite: `v0`, `v1`, `v2`, `unseen` or `unseen-v2`.
 
     Returns:
         The folder.

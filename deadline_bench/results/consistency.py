@@ -79,6 +79,8 @@ def _conflict(
         return f"is from a different scenario of that name than {same_scenario.path}"
     if result.slots != same_scenario.result.slots:
         return f"is from lives of another length than {same_scenario.path}"
+    if result.networks and result.bound != same_scenario.result.bound:
+        return f"is scored against other bounds of the networks than {same_scenario.path}"
     if _identity(result) != _identity(same_agent.result):
         return f"is from a different agent of that name, or other code, than {same_agent.path}"
     if result.fingerprint != same_pair.result.fingerprint:

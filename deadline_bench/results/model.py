@@ -200,7 +200,8 @@ class Result(BaseModel):
             bounds: By scenario. Those of other scenarios only move them to their tracks.
 
         Returns:
-            A copy in which every share is one of the new bound. `value` stays as it was measured.
+            A copy in which every share is one of the new bound. `value` stays as it was measured. A family's
+            result stays as it is, since each network has a bound of its own.
         """
         tracks: dict[Track, tuple[str, ...]] = dict.fromkeys(self.tracks, ())
         for track, names in self.tracks.items():
@@ -208,7 +209,7 @@ class Result(BaseModel):
                 own = bounds[name].track if name in bounds else track
                 tracks[own] = (*tracks.get(own, ()), name)
         fields: dict[str, Any] = {"tracks": tracks}
-        if bound := bounds.get(self.scenario):
+        if (bound := bounds.get(self.scenario)) and not self.networks:
             fields |= {"bound": bound, "attainable": bound.attainable}
             if self.status == "ok":
                 fields |= self._shares_of(bound.value)

@@ -82,7 +82,7 @@ def plan_jobs(
     for agent in listed:
         spec, learned = agent.spec, agent.kind == "learned"
         for name, scenario in scenarios.items():
-            tuned_for: Any = any_network if spec.generalises or isinstance(scenario, Family) else scenario
+            tuned_for: Any = any_network if spec.generalises or isinstance(scenario, Family) else tasks[name]
             settings = {}
             if learned:  # a setting that nobody set is left out, so that results from before it existed stay current
                 settings = agents.settings_for(spec.name, tuned_for, overrides).model_dump(
@@ -98,6 +98,8 @@ def plan_jobs(
             }
             # The pinned bound is no part of it: a tighter one rescores a result, and needs no new run.
             identity = measured | {"agent": agent.digest or spec.name}
+            if pinned := tasks[name].network_bounds:  # a family's result holds too little to be rescored
+                identity |= {"network_bounds": pinned}
             identity |= {} if suite.estimator == "plain" else {"estimator": suite.estimator}
             identity |= {} if suite.pooled else {"pooled": False}
             budget = None if agent.kind == "reference" or spec.division == "model" else suite.step_budget
@@ -145,7 +147,8 @@ def grouped(jobs: Sequence[Job]) -> list[Job]:
 
 def _facts(scenario: Scenario | Family, bound: PinnedBound | None) -> dict[str, Any]:
     if isinstance(scenario, Family):
-        return {"attainable": compile_tables(scenario[0]).attainable, "networks": scenario.networks}
+        attainable = (bound or compile_tables(scenario[0])).attainable
+        return {"attainable": attainable, "bound": bound, "networks": scenario.networks}
     tables = compile_tables(scenario)
     return {"attainable": bound.attainable if bound else tables.attainable, "bound": bound, "moves": tables.num_moves}
 

@@ -50,9 +50,9 @@ def run(
     Args:
         agents: Names, `reference` or `learned` for all of a kind, `module:factory`, `file.py:factory`, entry points or
             checkpoints. `NAME=...` sets the name in the results. A factory from a file can be given as it is.
-        suite: `v0`, `v1`, `v2`, `unseen`, `quick` or a suite file.
+        suite: `v0`, `v1`, `v2`, `unseen`, `unseen-v2`, `quick` or a suite file.
         scenarios: Only these of the suite, or other scenarios to measure as the suite does. Default: the whole suite.
-            A task's name, such as "v1/relay", chooses the suite too.
+            A task's name, such as "v2/relay", chooses the suite too.
         seeds: A count, or the seeds themselves. Default: the suite's count. An agent that takes no seed runs once.
         out: The folder of results. Jobs that it holds with the same settings are not run again, unless they failed.
         overrides: Settings for the learned agents.

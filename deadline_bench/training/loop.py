@@ -47,7 +47,7 @@ def train(
 
     Args:
         agent: A learned agent's name.
-        scenario: A task or its name, such as "v1/relay". A bundled name, a path, a dict, a `Scenario` or its tables
+        scenario: A task or its name, such as "v2/relay". A bundled name, a path, a dict, a `Scenario` or its tables
             give plain scores over the LP's value. An agent that trains on families is only measured here.
         seed: Chooses the training traffic and the first weights.
         overrides: Settings that replace the tuned ones, such as `{"steps": 100_000}`.
@@ -73,7 +73,7 @@ def train(
     """
     task = check_trainable(task_for(scenario))
     tables = task.tables
-    settings = settings_for(agent, tables, within_budget(task, overrides))
+    settings = settings_for(agent, task, within_budget(task, overrides))
     seed = whole_number("seed", seed, 0)
     device = usable_device(device)
     if tables.num_moves == 0:

@@ -46,7 +46,8 @@ class Request:
         return Request(agent, scenario, self.seed or 0, self.overrides, self.settings_file)
 
     def settings(self) -> LearnerSettings:
-        return settings_for(self.agent, self.scenario, within_budget(self.task, self.overrides), files=self._files())
+        overrides = within_budget(self.task, self.overrides)
+        return settings_for(self.agent, self.task or self.scenario, overrides, files=self._files())
 
     def new_folder(self) -> Path:
         return new_folder(RUNS, f"{self.scenario.name}-{self.agent}-seed{self.seed}")

@@ -123,14 +123,16 @@ def evaluate_family(
     return score_networks(agent, own, episodes=episodes, slots=slots, seed=seed, **options)
 
 
-def score_networks(agent: Any, own: Any, *, episodes: int, slots: int, seed: int, **options: Any) -> FamilyEvaluation:
-    """On every network of a family that has an end."""
+def score_networks(
+    agent: Any, own: Any, *, episodes: int, slots: int, seed: int, bounds: Sequence[float] = (), **options: Any
+) -> FamilyEvaluation:
+    """On every network of a family that has an end, as shares of its bound, or else of its LP's value."""
     check_length(own.networks * check_length(episodes, slots)[0], slots)
     seed = whole_number("seed", seed, 0)
     options |= {"episodes": episodes, "slots": slots, "purpose": "evaluation" if own.split == "test" else "validation"}
     found = []
     for index in range(own.networks):
-        scenario, optimum = solved_network(own, index)
+        scenario, optimum = (own[index], bounds[index]) if bounds else solved_network(own, index)
         player = player_for(agent, scenario)
         found.append(evaluate(player, scenario, seed=seed << 32 | index, optimum=optimum, pooled=False, **options))
     scores = np.array([each.score for each in found])

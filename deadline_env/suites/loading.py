@@ -18,8 +18,8 @@ from deadline_env.scenario.model import Scenario
 from deadline_env.suites.model import Estimator, Member, PinnedBound, RankedBy, SuiteFile, Track
 from deadline_env.tables import compile_tables
 
-LEADERBOARD_SUITES = ("v1", "unseen")  # those that the manual teaches
-BUNDLED_SUITES = ("v0", "v1", "v2", "unseen", "quick")
+LEADERBOARD_SUITES = ("v2", "unseen-v2")  # those that the manual teaches
+BUNDLED_SUITES = ("v0", "v1", "v2", "unseen", "unseen-v2", "quick")
 BUNDLED_SCENARIOS = {*BUNDLED, *(entry.env_id for entry in BUNDLED.values())}
 
 
@@ -42,9 +42,10 @@ class Suite:
         pooled: If false, each episode is a life, and no agent may train on what it plays.
         own_slots: The scenarios whose lives have another length than `slots`.
         step_budget: The training steps that a `black-box` or `structure` agent may take and still be ranked.
+        network_bounds: By family, the value that divides the scores on each network. `bounds` has their mean.
 
     Example:
-        >>> list(load_suite("v1").select(["relay"]))
+        >>> list(load_suite("v2").select(["relay"]))
         ['relay']
     """
 
@@ -62,11 +63,13 @@ class Suite:
     pooled: bool = True
     own_slots: dict[str, int] = field(default_factory=dict)
     step_budget: int | None = None
+    network_bounds: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def has_leaderboard(self) -> bool:
         """Whether it is a suite of ours with published results, and not a user's namesake from before ours."""
         namesake = {"v1": self.ranking == "iqm", "v2": not self.step_budget, "unseen": self.pooled}
+        namesake["unseen-v2"] = not self.network_bounds
         return self.name in BUNDLED_SUITES and self.name != "quick" and not namesake.get(self.name)
 
     def select(self, chosen: Sequence[ScenarioLike]) -> dict[str, Any]:
@@ -91,7 +94,7 @@ def load_suite(suite: str | os.PathLike[str] = "v0", *, only: str | None = None)
     """Load a suite, and check its scenarios against their pinned hashes.
 
     Args:
-        suite: `v0`, `v1`, `v2`, `unseen`, `quick`, or a YAML or JSON file.
+        suite: `v0`, `v1`, `v2`, `unseen`, `unseen-v2`, `quick`, or a YAML or JSON file.
         only: Leave out the members that name another scenario than this.
 
     Returns:
@@ -101,7 +104,7 @@ def load_suite(suite: str | os.PathLike[str] = "v0", *, only: str | None = None)
         ScenarioError: With the place and cause of a fault.
 
     Example:
-        >>> suite = load_suite("v1")
+        >>> suite = load_suite("v2")
         >>> suite.estimator, suite.bounds["crossroads"].method
         ('controlled', 'lp')
     """
@@ -114,6 +117,7 @@ def load_suite(suite: str | os.PathLike[str] = "v0", *, only: str | None = None)
     tracks: dict[Track, tuple[str, ...]] = {"attainable": (), "bound": ()}
     bounds: dict[str, PinnedBound] = {}
     own_slots: dict[str, int] = {}
+    network_bounds: dict[str, tuple[float, ...]] = {}
     for index, member in enumerate(written.scenarios):
         if only not in (None, member.scenario):
             continue
@@ -130,11 +134,14 @@ def load_suite(suite: str | os.PathLike[str] = "v0", *, only: str | None = None)
             raise document.error(("scenarios", index), cause)
         scenarios[scenario.name] = scenario
         tracks[track] += (scenario.name,) * member.ranked
-        if member.bound:
-            bounds[scenario.name] = member.bound
+        if member.pinned:
+            bounds[scenario.name] = member.pinned
+        if member.bounds:
+            network_bounds[scenario.name] = tuple(each.value for each in member.bounds)
         if member.slots:
             own_slots[scenario.name] = member.slots
     protocol = written.model_dump(exclude={"version", "name", "description", "scenarios"})
+    protocol |= {"network_bounds": network_bounds}
     loaded = Suite(name=name, scenarios=scenarios, tracks=tracks, bounds=bounds, own_slots=own_slots, **protocol)
     if (loaded.has_leaderboard or name == "quick") and suite != name and loaded != load_suite(name):
         raise document.error(("name",), f"{show(name)} is a bundled suite, and this one differs; give it another name")
@@ -180,17 +187,20 @@ def _load_member(member: Member, document: Document, index: int) -> tuple[Scenar
         raise document.error(("scenarios", index), cause)
     if member.scenario in FAMILIES and (not member.networks or member.name or member.bound):
         raise document.error(("scenarios", index), "a family needs `networks`, and takes no `name` or `bound`")
+    if member.bounds and len(member.bounds) != member.networks:
+        cause = f"there must be one for each of a family's `networks`, and there are {len(member.bounds)}"
+        raise document.error(("scenarios", index, "bounds"), cause)
     try:
         family = Family(member.scenario, split="test", networks=member.networks) if member.networks else None
         first = family[0] if family else load_scenario(_locate(member.scenario, document.folder))
         scenario = family or first
-        attainable = member.bound.attainable if member.bound else compile_tables(first).attainable
+        attainable = member.pinned.attainable if member.pinned else compile_tables(first).attainable
     except ScenarioError as error:
         raise type(error)(f"{document.place(('scenarios', index))}: {error}") from None
     track: Track = "attainable" if attainable else "bound"
-    if member.bound and not member.hash:
+    if member.pinned and not member.hash:
         cause = f'a bound holds for one scenario only, so pin that too: add hash: "{scenario.digest()[:16]}"'
-        raise document.error(("scenarios", index, "bound"), cause)
+        raise document.error(("scenarios", index, "bounds" if member.bounds else "bound"), cause)
     if member.track not in (None, track):
         raise document.error(("scenarios", index, "track"), f"{show(scenario.name)} belongs in the track {track!r}")
     if member.hash and not scenario.digest().startswith(member.hash):

@@ -1,7 +1,9 @@
 """What a suite file holds."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import hypot
+from statistics import fmean
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, FailFast, Field, PositiveFloat, model_validator
@@ -58,10 +60,22 @@ class PinnedBound(BaseModel):
         return "attainable" if self.attainable else "bound"
 
 
+def mean_bound(bounds: Sequence[PinnedBound]) -> PinnedBound:
+    """Of a family's networks, whose errors are independent. It has the least certain of their methods."""
+    mean, methods = fmean(each.value for each in bounds), {each.method for each in bounds}
+    margin = hypot(*((each.interval[1] - each.interval[0]) / 2 for each in bounds)) / len(bounds)
+    return PinnedBound(
+        value=mean,
+        interval=(mean - margin, mean + margin),
+        method="hindsight" if "hindsight" in methods else max(methods),
+        attainable=all(each.attainable for each in bounds),
+    )
+
+
 class Member(Part):
     """One scenario of a suite. `track` and `hash`, if given, are checked against it, and `bound` divides its scores.
 
-    With `networks`, it names a family, and stands for the first so many of its test split.
+    With `networks`, it names a family, and stands for the first so many of its test split. `bounds` has one for each.
     """
 
     scenario: Annotated[str, BeforeValidator(_to_reference)]
@@ -72,6 +86,11 @@ class Member(Part):
     track: Track | None = None
     hash: Annotated[str, BeforeValidator(_to_hash)] | None = None
     bound: PinnedBound | None = None
+    bounds: Annotated[tuple[PinnedBound, ...], FailFast()] = ()
+
+    @property
+    def pinned(self) -> PinnedBound | None:
+        return mean_bound(self.bounds) if self.bounds else self.bound
 
 
 class SuiteFile(Document):

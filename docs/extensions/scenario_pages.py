@@ -10,8 +10,8 @@ from sphinx.application import Sphinx
 import deadline_env
 from deadline_bench.report import Report, load_report, tables
 from deadline_bench.report.formats import markdown
-from deadline_bench.report.standings import PUBLISHED_SUITES
 from deadline_env.rendering import network_svg
+from deadline_env.suites.loading import LEADERBOARD_SUITES
 from docs.extensions import fill_folder, toctree
 
 FOLDER = "generated/scenarios"
@@ -82,8 +82,7 @@ def _file(name: str) -> str:
 
 
 def write_pages(app: Sphinx) -> None:
-    folders = [Path(__file__).parents[2] / "leaderboard" / suite for suite in reversed(PUBLISHED_SUITES)]
-    reports = [load_report(folder) for folder in folders if folder.is_dir()]
+    reports = [load_report(Path(__file__).parents[2] / "leaderboard" / suite) for suite in LEADERBOARD_SUITES]
     pages = {f"{name}.md": scenario_page(name, reports) for name in deadline_env.BUNDLED}
     fill_folder(Path(app.srcdir, FOLDER), pages | {f"{name}.svg": network_svg(name) for name in deadline_env.BUNDLED})
 

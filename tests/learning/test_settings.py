@@ -6,16 +6,19 @@ import pytest
 import agents
 from agents.registry import settings_class
 from agents.settings import FOLDER
-from deadline_env import BUNDLED, OptionError, load_scenario
+from deadline_env import BUNDLED, OptionError, load_scenario, task
 from deadline_env.scenario.documents import read_document
 
 
 @pytest.mark.parametrize("agent", agents.NAMES)
 def test_tuned_files_are_valid_and_name_bundled_scenarios(agent):
     data = read_document(FOLDER / f"{agent}.yaml").data
-    assert set(data.get("scenarios", {})) <= set(BUNDLED)
-    for scenario, own in {"relay": {}, **data.get("scenarios", {})}.items():
-        assert agents.settings_for(agent, scenario).steps == int(own.get("steps", data["default"]["steps"]))
+    assert {name.removeprefix("v2/") for name in data.get("scenarios", {})} <= set(BUNDLED)
+    for name, own in {"relay": {}, **data.get("scenarios", {})}.items():
+        if name not in BUNDLED:
+            assert agents.settings_for(agent, task(name)) != agents.settings_for(agent, task(name).scenario)
+            continue
+        assert agents.settings_for(agent, name).steps == int(own.get("steps", data["default"]["steps"]))
     assert all(field.description for field in settings_class(agent).model_fields.values())
 
 
@@ -25,6 +28,13 @@ def test_later_layers_win(tmp_path):
     relay = agents.settings_for("ppo", "relay", {"gamma": 0.7}, files=[path])
     assert (relay.steps, relay.epochs, relay.gamma) == (2, 7, 0.7)
     assert agents.settings_for("ppo", "crossroads", files=[path]).steps == 1
+
+
+def test_a_tasks_section_adds_to_its_scenarios_and_serves_no_other_task(tmp_path):
+    path = tmp_path / "mine.yaml"
+    path.write_text("scenarios:\n  v2/relay: {epochs: 9}\n  relay: {epochs: 7, gamma: 0.6}\n")
+    found = [agents.settings_for("ppo", on, files=[path]) for on in (task("v2/relay"), task("v1/relay"), "relay")]
+    assert [(each.epochs, each.gamma) for each in found] == [(9, 0.6), (7, 0.6), (7, 0.6)]
 
 
 def test_a_misspelt_scenario_gives_a_warning(tmp_path):

@@ -94,7 +94,7 @@ def test_a_scenario_has_its_picture_spaces_optimum_and_scores(page):
     page.wait_for_url("**/two-way.html")
     assert page.locator("article img").bounding_box()["height"] > 20
     text = page.locator("article").inner_text()
-    (edf,) = [result for result in load_results(published_folder("v1") / "edf") if result.scenario == "two-way"]
+    (edf,) = [result for result in load_results(published_folder("v2") / "edf") if result.scenario == "two-way"]
     for fact in (BUNDLED["two-way"].tests, gym.make("Deadline-TwoWay-v0").observation_space.shape, f"{edf.score:.4f}"):
         assert str(fact) in text
     # n1 spends 0.5 to bring 0.2 east packets to n2, whose other 0.2 attempts go west: 5 × 0.2 × 0.3 + 2 × 0.2 × 0.7.

@@ -42,7 +42,7 @@ def test_the_tutorial_ends_with_a_row_among_the_published_agents(notebook):
 
     table = list(map(str.split, printed["run"].splitlines()))
     rows = {agent: float(value) for agent, _, value in table}
-    (edf,) = load_results(published_folder("v1") / "edf" / "crossroads-seed0.result.json")
+    (edf,) = load_results(published_folder("v2") / "edf" / "crossroads-seed0.result.json")
     assert rows["edf"] == pytest.approx(edf.score, abs=1e-4)
     assert [division for agent, division, _ in table if agent == "my-ppo"] == ["black-box"]
     assert max(rows["edf"], score["PPO"]) < rows["my-ppo"] < rows["optimal"]

@@ -27,8 +27,8 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.setattr(Plot, "render", lambda plot, file_format: b"")
     (tmp_path / "README.md").write_text(f"before\n{publish.START}\nold\n{publish.END}\nafter\n")
     bundled = [one for one in divided_field() if one.agent != "steady"]
-    write(tmp_path / "leaderboard/v1", [one.model_copy(update={"suite": "v1"}) for one in bundled])
-    shutil.copytree(ROOT / "leaderboard/unseen", tmp_path / "leaderboard/unseen")
+    write(tmp_path / "leaderboard/v2", [one.model_copy(update={"suite": "v2"}) for one in bundled])
+    shutil.copytree(ROOT / "leaderboard/unseen-v2", tmp_path / "leaderboard/unseen-v2")
     return tmp_path
 
 
@@ -45,21 +45,24 @@ def test_a_changed_result_or_an_edited_table_is_noticed(checkout):
     (checkout / "README.md").write_text(readme.replace("%", "‰", 1), "utf-8")
     assert stale(checkout) == ["README.md"]
     (edf,) = (one for one in divided_field() if one.key == ("edf", "relay", 0))
-    write(checkout / "leaderboard/v1", [edf.model_copy(update={"suite": "v1", "score": 0.6})])
+    write(checkout / "leaderboard/v2", [edf.model_copy(update={"suite": "v2", "score": 0.6})])
     assert stale(checkout) == ["leaderboard.md", "README.md"]
 
 
-def test_suite_v2_gets_a_page_once_it_has_results_which_says_how_many_seeds_they_have(checkout):
-    shared = {"suite": "v2", "suite_seeds": 5, "seeds": 1}
-    found = counted("ppo", "black-box", "central", 0.8, **shared)
-    found += counted("ppo-lagrangian", "structure", "central", 0.9, scenarios=["crossroads", "two-way"], **shared)
-    write(checkout / "leaderboard/v2", found)
-    pages = {path.name: content for path, content in publish.contents(checkout).items()}
-    assert "(leaderboard-v2.md)" in pages["leaderboard.md"]
-    assert "1 of the suite's 5 training seeds" in pages["leaderboard-v2.md"]
-    assert "no training noise" in pages["leaderboard-v2.md"]
-    assert "run ppo-lagrangian --scenario crossroads,two-way --seeds 1 " in pages["leaderboard-v2.md"]
-    assert "seed" not in publish._caveats(Report(counted("ppo", "black-box", "central", 0.8, **shared | {"seeds": 5})))
+def test_the_headline_names_the_best_local_agent_of_each_division():
+    found = counted("ppo", "black-box", "central", 0.9) + counted("ippo", "black-box", "local", 0.7)
+    lines = [line.split(" | ") for line in publish.headline(Report(found)).splitlines()[4:6]]
+    assert [line[1:3] for line in lines] == [["ppo, the best", "central"], ["ippo, the best local", "local"]]
+
+
+def test_the_constrained_headline_has_the_final_costs_of_learners_with_multipliers(monkeypatch):
+    monkeypatch.setattr(publish, "CONSTRAINED", "crossroads")
+    plain = counted("ppo", "black-box", "central", 0.8, learning=[(10**6, 0.8, 500.0, 40.0, None)])
+    points = [(10**5, 0.5, 100.0, 10.0, 1.0), (10**6, 0.9, 700.0, 300.0, 0.25)]
+    priced = counted("ppo-lagrangian", "structure", "central", 0.9, learning=points)
+    (row,) = publish.constrained_headline(Report(plain + priced)).splitlines()[4:]
+    assert [entry.split()[0] for entry in row[2:].split(" | ")] == ["ppo-lagrangian", "9.50%", "700", "300", "0.250"]
+    assert publish.constrained_headline(Report(plain)) == ""
 
 
 def test_the_headline_has_the_best_of_each_division_and_ppo():

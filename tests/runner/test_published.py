@@ -4,6 +4,7 @@ import hashlib
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.stats import t as student
 
@@ -17,11 +18,12 @@ from deadline_bench.results.folders import load_stored
 from deadline_bench.runner.jobs import plan_jobs
 from deadline_bench.runner.listed_agents import find_agents
 from deadline_bench.runner.sources import CHECKPOINT_SUFFIXES, checkpoint_hash
+from deadline_env.evaluation.family import solved_network
 
 LEADERBOARD = Path(__file__).parents[2] / "leaderboard"
 only_v0, only_v1, only_unseen, current = (
     pytest.mark.parametrize("suite", names, indirect=True)
-    for names in (["v0"], ["v1"], ["unseen"], ["v1", "v2", "unseen"])
+    for names in (["v0"], ["v1"], ["unseen", "unseen-v2"], ["v1", "v2", "unseen", "unseen-v2"])
 )
 
 
@@ -87,7 +89,7 @@ def test_every_row_is_from_the_current_suite_and_scenarios(published, suite):
 
 @current
 def test_every_reference_agent_has_a_row_on_every_scenario(published, suite):
-    names = set(baselines.NAMES) - ({"planner"} if suite.name == "unseen" else set())  # its 64 fits have not been run
+    names = set(baselines.NAMES) - ({"planner"} if suite.name == "unseen" else set())  # it is younger
     assert {(agent, scenario, 0) for agent in names for scenario in suite.scenarios} <= set(published)
 
 
@@ -186,5 +188,21 @@ def test_a_row_that_rests_on_rounding_is_measured_again_within_its_interval(publ
 @pytest.mark.parametrize(("agent", "family"), [("edf", "mesh"), ("value-density", "mesh-peak")])
 def test_a_row_of_lives_is_measured_again_exactly(published, suite, agent, family):
     result = published[agent, family, 0]
-    again = deadline_env.evaluate_family(lambda scenario: baselines.make(agent, scenario), family, split="test")
+    again = deadline_env.task(f"{suite.name}/{family}").evaluate(lambda scenario: baselines.make(agent, scenario))
     assert (again.score, *again.interval) == pytest.approx((result.score, *result.interval), rel=1e-6)
+
+
+@pytest.mark.parametrize("suite", ["unseen-v2"], indirect=True)
+def test_unseen_v2_has_the_lives_of_unseen_over_bounds_between_every_agent_and_the_lp(published, suite):
+    lp = np.array([solved_network(suite.scenarios["mesh-peak"], index)[1] for index in range(64)])
+    pinned = np.array(suite.network_bounds["mesh-peak"])
+    assert (pinned <= lp + 1e-8).all()
+    assert max(max(row.episode_scores, default=0) for row in published.values() if row.scenario == "mesh-peak") < 1.05
+    for _, old in load_stored([LEADERBOARD / "unseen"]):
+        new, factor = published[old.key], lp / pinned if old.scenario == "mesh-peak" else 1
+        if old.agent in ("estimate-and-plan", "informed-plan"):  # another processor's rounding breaks ties otherwise
+            change = np.array(new.episode_scores) - factor * np.array(old.episode_scores)
+            assert abs(change.mean()) <= 4 * change.std() / math.sqrt(len(change)) + 2e-5, old.key
+        elif old.status == "ok":
+            assert new.value == pytest.approx(old.value, rel=1e-6), old.key
+            assert new.episode_scores == pytest.approx(factor * np.array(old.episode_scores), abs=2e-5), old.key

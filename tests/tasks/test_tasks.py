@@ -89,16 +89,16 @@ def test_the_released_call_warns_once_and_names_the_task(monkeypatch, recwarn):
     for scenario in "relay", "relay", "two-way":
         evaluate(baselines.make("edf", scenario), scenario, slots=10)
     (warning,) = [each for each in recwarn if each.category is ScenarioWarning]
-    assert "task('v1/relay')" in str(warning.message)
+    assert "task('v2/relay')" in str(warning.message)
 
 
 @pytest.mark.parametrize("command", ["evaluate", "explain"])
 def test_a_bare_scenario_keeps_its_number_beside_the_tasks(cli, command):
     relay, agent = task("v1/relay"), baselines.make("index", "relay")
     found = json.loads(cli(command, "index", "relay", "--slots", 200, "--json")[1])
-    assert (found["task"], found["task_score"]) == ("v1/relay", pytest.approx(relay.evaluate(agent, slots=200).score))
+    assert (found["task"], found["task_score"]) == ("v2/relay", pytest.approx(relay.evaluate(agent, slots=200).score))
     assert found["score"] < 0.9 < found["task_score"]
-    assert "v1/relay" in cli(command, "index", "relay", "--slots", 200)[1].splitlines()[0]
+    assert "v2/relay" in cli(command, "index", "relay", "--slots", 200)[1].splitlines()[0]
 
 
 def test_a_task_takes_no_other_measure(cli):
@@ -141,7 +141,7 @@ def test_list_says_which_optima_are_known(cli):
     listed = json.loads(cli("list", "--json")[1])
     known = {row["name"]: row["optimum_known"] for row in listed["scenarios"]}
     assert (known["relay"], known["crossroads"], known["grenoble-peak"]) == (True, True, False)
-    assert "v1/relay" in [row["name"] for row in listed["tasks"]]
+    assert "v2/relay" in [row["name"] for row in listed["tasks"]]
 
 
 def test_the_share_on_time_cannot_pass_one(cli, tmp_path):

@@ -204,6 +204,7 @@ def test_a_faulty_suite_is_named(tmp_path, change, message):
         deadline_bench.load_suite(tmp_path / "suite.json")
 
 
-def test_a_users_earlier_suite_may_still_be_called_unseen(tmp_path):
-    (tmp_path / "unseen.yaml").write_text("scenarios: [relay]")
-    assert deadline_bench.load_suite(tmp_path / "unseen.yaml").pooled
+@pytest.mark.parametrize("name", ["unseen", "unseen-v2"])
+def test_a_users_earlier_suite_may_still_be_called_unseen(tmp_path, name):
+    (tmp_path / f"{name}.yaml").write_text("scenarios: [relay]")
+    assert deadline_bench.load_suite(tmp_path / f"{name}.yaml").pooled
