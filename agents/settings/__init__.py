@@ -50,13 +50,12 @@ def settings_for(
         >>> settings_for("ppo", "crossroads", {"steps": 1000}).steps
         1000
     """
-    from deadline_env.benchmark import Task
     from deadline_env.scenario.documents import Document, read_document
     from deadline_env.scenario.loading import load_scenario
 
     model = settings_class(agent)
     name = load_scenario(getattr(scenario, "scenario", scenario)).name  # type: ignore[arg-type]
-    task = scenario.name if isinstance(scenario, Task) else name
+    task = getattr(scenario, "name", name)  # importing Task would load the solver
     if not isinstance(overrides or {}, Mapping):
         raise OptionError(f"overrides must map names of settings to values, not be a {type(overrides).__name__}")
     with faults_as(OptionError):

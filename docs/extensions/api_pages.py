@@ -24,7 +24,8 @@ EVERYDAY += ("to_gymnax", "to_jaxmarl", "from_networkx")
 REPLACED = ("evaluate", "explain", "evaluate_family")
 # Patterns in a type, in order, and the words that replace them.
 PLAIN_TYPES = {
-    r"\b(?:[a-z_]\w*\.)+(?=\w)|ForwardRef|['\"]": "",
+    r"\b(?:[a-z_]\w*\.)+(?=\w)|ForwardRef|['\"~]": "",
+    r"_Buffer \| .*?_NestedSequence\[[^]]*\bstr\]": "array",  # NumPy's ArrayLike
     r"ndarray\[tuple\[[^]]*\], dtype\[\w+\]\]|NDArray\[\w+\]|\bndarray\b": "array",
     r"PathLike\[str\]": "path",
     r"Mapping\[str, Any\]": "dict",
@@ -109,7 +110,10 @@ def plain_type(annotation: object) -> str:
 
 
 def add_types(app: Sphinx, what: str, name: str, value: Any, options: object, lines: list[str]) -> None:
-    """Give each documented argument its type."""
+    """Give each documented argument its type, and shorten those that napoleon gave the attributes."""
+    for index, line in enumerate(lines):
+        if found := re.fullmatch(r"(:vartype \S+:) (.+)", line):
+            lines[index] = f"{found[1]} ``{plain_type(found[2])}``"
     with suppress(TypeError, ValueError):  # it has no signature
         for key, parameter in inspect.signature(value).parameters.items():
             places = [index for index, line in enumerate(lines) if line.startswith(f":param {key}:")]

@@ -251,7 +251,7 @@ def test_a_local_run_named_like_a_shipped_agent(tmp_path, capsys):
 
     warnings.simplefilter("always")
     shipped = output("ppo")
-    assert shipped.out.startswith("ppo (shipped) on v1/crossroads") and not shipped.err
+    assert shipped.out.startswith("ppo (shipped) on v2/crossroads") and not shipped.err
     for name in "ppo", "edf":
         (tmp_path / name).mkdir()
         for suffix in ".json", ".safetensors":

@@ -69,7 +69,7 @@ def test_the_headline_has_the_best_of_each_division_and_ppo():
     lines = [line.split(" | ") for line in publish.headline(Report(divided_field())).splitlines()[4:8]]
     assert [line[1] for line in lines] == ["steady, the best", "ppo", "packet-ac, the best", "index, the best"]
     # PPO's gaps are 4%, 4% and, on the one scenario with an upper bound, 52%.
-    assert [entry.split()[0] for entry in lines[1][2:]] == ["20.00%", "4.00%", "52.00%", "52.0%", "3"]
+    assert [entry.split()[0] for entry in lines[1][3:]] == ["20.00%", "4.00%", "52.00%", "52.0%", "3"]
     assert [line[-1].split()[0] for line in lines] == ["2", "3", "3", "–"]
 
 

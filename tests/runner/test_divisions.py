@@ -110,10 +110,10 @@ def test_a_tighter_bound_rescores_every_result_and_runs_nothing(work, done):
     assert row["optimum"] == pytest.approx(RELAY_LP)
 
 
-def test_a_run_of_v0_mentions_v1_and_one_of_v1_shows_its_rivals(work, done, capsys):
+def test_a_run_of_v0_mentions_v2_and_one_of_v1_shows_its_rivals(work, done, capsys):
     main(["run", "random", "--scenario", "two-way", "--json"])
     printed = capsys.readouterr()
-    assert json.loads(printed.out)[0]["suite"] == "v0" and "--suite v1" in printed.err
+    assert json.loads(printed.out)[0]["suite"] == "v0" and "--suite v2" in printed.err
     main(["run", f"{EXAMPLE}:make", "--suite", "v1", "--scenario", "two-way", "--seeds", "1", "--out", "v1"])
     lines = capsys.readouterr().out.partition("Among the published agents")[2].splitlines()
     assert any(line.split()[:3] == ["black-box", "–", "black_box:make"] for line in lines)

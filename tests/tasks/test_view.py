@@ -92,7 +92,7 @@ def test_reference_agents_are_as_local_as_their_records_say(name):
 
 @pytest.mark.parametrize("agent", ["back-pressure", "packet-ac", "exact"])
 def test_agents_that_read_other_queues_are_refused(agent):
-    own = task("v1/crossroads-peak") if agent == "exact" else CROSSROADS
+    own = task(load_scenario("junction")) if agent == "exact" else CROSSROADS
     with pytest.raises(AgentError, match="not local"):
         own.evaluate(make_agent(agent, own.tables), **SHORT)
 
