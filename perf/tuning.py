@@ -16,6 +16,7 @@ from typing import Any
 import agents
 from agents.registry import learner_class
 from agents.torch_tools import one_thread
+from deadline_bench.training.loop import within_budget
 from deadline_env import DeadlineError, Task, task
 
 # Large scenarios, where standard methods are furthest behind: one with budgets, and one with hard limits.
@@ -78,8 +79,7 @@ def mean_score(agent: str, tasks: list[Task], log: Path, factors: Factors) -> fl
     done = {json.dumps(row["trial"]): row["score"] for row in map(json.loads, log.read_text().splitlines())}
     scores = []
     for each in tasks:
-        overrides = scaled(agents.settings_for(agent, each.scenario).model_dump(), factors)
-        overrides |= {"steps": each.step_budget} if each.step_budget else {}
+        overrides = within_budget(each, scaled(agents.settings_for(agent, each.scenario).model_dump(), factors))
         trial = agent, each.name, overrides
         if (score := done.get(json.dumps(trial))) is None:
             score = validation_score(agent, each, overrides)

@@ -96,7 +96,7 @@ def plan_jobs(
                 "deterministic": deterministic,
                 "settings": settings,
             }
-            # The pinned bound is no part of it: a tighter one rescores a result, and needs no new run.
+            # A scenario's pinned bound is no part of it: a tighter one rescores a result, and needs no new run.
             identity = measured | {"agent": agent.digest or spec.name}
             if pinned := tasks[name].network_bounds:  # a family's result holds too little to be rescored
                 identity |= {"network_bounds": pinned}
@@ -146,11 +146,9 @@ def grouped(jobs: Sequence[Job]) -> list[Job]:
 
 
 def _facts(scenario: Scenario | Family, bound: PinnedBound | None) -> dict[str, Any]:
-    if isinstance(scenario, Family):
-        attainable = (bound or compile_tables(scenario[0])).attainable
-        return {"attainable": attainable, "bound": bound, "networks": scenario.networks}
-    tables = compile_tables(scenario)
-    return {"attainable": bound.attainable if bound else tables.attainable, "bound": bound, "moves": tables.num_moves}
+    tables = compile_tables(scenario[0] if isinstance(scenario, Family) else scenario)
+    size = {"networks": scenario.networks} if isinstance(scenario, Family) else {"moves": tables.num_moves}
+    return {"attainable": (bound or tables).attainable, "bound": bound} | size
 
 
 def _fingerprint(settings: Mapping[str, Any]) -> str:
